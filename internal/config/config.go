@@ -1,0 +1,219 @@
+// Package config reads the broker's settings from a YAML file, a .env file and
+// the environment, fills in defaults, and reports every fault together.
+package config
+
+import (
+	"net/netip"
+	"time"
+)
+
+// Console is the app id that stands for the broker's own pages and API.
+const Console = "console"
+
+// The values of Local.When.
+const (
+	WhenAlways = "always"
+	WhenOutage = "outage"
+	WhenNever  = "never"
+)
+
+// Config is the checked result of Load. It is never changed afterwards.
+// Fields tagged secret also have a _file twin and never appear in messages.
+type Config struct {
+	Listen string `yaml:"listen"`
+	// PublicURL has no trailing slash, a lower-case host and no default port.
+	PublicURL      string         `yaml:"public_url"`
+	DataDir        string         `yaml:"data_dir"`
+	Secret         []string       `yaml:"secret" secret:"true"`
+	RedisURL       string         `yaml:"redis_url" secret:"true"`
+	RedisCAFile    string         `yaml:"redis_ca_file"`
+	DatabaseURL    string         `yaml:"database_url" secret:"true"`
+	TrustedProxies []netip.Prefix `yaml:"trusted_proxies"`
+	MetricsListen  string         `yaml:"metrics_listen"`
+	AccessLog      string         `yaml:"access_log"`
+	Org            string         `yaml:"org"`
+	Site           string         `yaml:"site"`
+	Log            Log            `yaml:"log"`
+	TLS            TLS            `yaml:"tls"`
+	Branding       Branding       `yaml:"branding"`
+	SSO            SSO            `yaml:"sso"`
+	Session        Session        `yaml:"session"`
+	Local          Local          `yaml:"local"`
+	Superadmin     Superadmin     `yaml:"superadmin"`
+	JWT            JWT            `yaml:"jwt"`
+	Roles          []Role         `yaml:"roles"`
+	Rolemap        Rolemap        `yaml:"rolemap"`
+	Apps           []App          `yaml:"apps"`
+	Webhooks       []Webhook      `yaml:"webhooks"`
+
+	// Warnings are settings that work but deserve a line in the log.
+	Warnings []string `yaml:"-"`
+	// Files are all the files that these settings were read from or name.
+	Files []string `yaml:"-"`
+}
+
+// Log says how the broker writes its own log.
+type Log struct {
+	Format string `yaml:"format"` // text or json
+	Level  string `yaml:"level"`  // debug, info, warn or error
+}
+
+// TLS makes the broker serve HTTPS itself.
+type TLS struct {
+	CertFile string `yaml:"cert_file"`
+	KeyFile  string `yaml:"key_file"`
+}
+
+// Branding changes how the pages look.
+type Branding struct {
+	Name         string `yaml:"name"`
+	LogoFile     string `yaml:"logo_file"`
+	TemplatesDir string `yaml:"templates_dir"`
+}
+
+// SSO describes the identity provider.
+type SSO struct {
+	Enabled   bool   `yaml:"enabled"`
+	ServerURL string `yaml:"server_url"`
+	Realm     string `yaml:"realm"`
+	// Issuer is filled in from ServerURL and Realm when it is not set.
+	Issuer string `yaml:"issuer"`
+	// InternalURL stands in for ServerURL, or for the origin of Issuer when that is unset.
+	InternalURL  string        `yaml:"internal_url"`
+	ClientID     string        `yaml:"client_id"`
+	ClientSecret string        `yaml:"client_secret" secret:"true"`
+	Scopes       []string      `yaml:"scopes"`
+	CAFile       string        `yaml:"ca_file"`
+	OutageGrace  time.Duration `yaml:"outage_grace"`
+}
+
+// Session holds lifetimes and cookie attributes.
+type Session struct {
+	Idle           time.Duration `yaml:"idle"`
+	Max            time.Duration `yaml:"max"`
+	Remember       time.Duration `yaml:"remember"`
+	CookieDomain   string        `yaml:"cookie_domain"`    // no leading dot
+	CookieSameSite string        `yaml:"cookie_same_site"` // lax, strict or none
+	// CookieSecure is true when PublicURL is https, and may be set true for http.
+	CookieSecure bool `yaml:"cookie_secure"`
+	// CacheSize is the most sessions that one replica keeps in memory.
+	CacheSize int `yaml:"cache_size"`
+}
+
+// Local configures login without the identity provider.
+type Local struct {
+	Database bool   `yaml:"database"`
+	Static   bool   `yaml:"static"`
+	When     string `yaml:"when"`
+	// RequireTOTP demands a second factor of break-glass accounts.
+	RequireTOTP bool         `yaml:"require_totp"`
+	Lockout     Lockout      `yaml:"lockout"`
+	Users       []StaticUser `yaml:"users"`
+}
+
+// Lockout limits password guesses from one address.
+type Lockout struct {
+	Attempts int           `yaml:"attempts"`
+	Window   time.Duration `yaml:"window"`
+	Duration time.Duration `yaml:"duration"`
+}
+
+// StaticUser is an account that lives in the settings.
+type StaticUser struct {
+	Username      string   `yaml:"username"`
+	Password      string   `yaml:"password" secret:"true"`
+	Name          string   `yaml:"name"`
+	Email         string   `yaml:"email"`
+	Roles         []string `yaml:"roles"`
+	Permissions   []string `yaml:"permissions"`
+	Apps          []string `yaml:"apps"`
+	TOTPSecret    string   `yaml:"totp_secret" secret:"true"`
+	RecoveryCodes []string `yaml:"recovery_codes"` // hashes, as `broker totp` prints them
+}
+
+// Superadmin is the database account that is made at first start.
+type Superadmin struct {
+	Username string `yaml:"username"`
+	Password string `yaml:"password" secret:"true"`
+}
+
+// JWT configures the tokens of /rest/auth/admin.
+type JWT struct {
+	Secret string `yaml:"secret" secret:"true"`
+}
+
+// Role adds to the built-in roles, or overrides the one with its name.
+type Role struct {
+	ID          int      `yaml:"id"`
+	Name        string   `yaml:"name"`
+	Home        string   `yaml:"home"`
+	Permissions []string `yaml:"permissions"`
+}
+
+// Rolemap says how token claims become roles.
+type Rolemap struct {
+	RealmRolePrefix string        `yaml:"realm_role_prefix"`
+	Templates       []string      `yaml:"templates"`
+	GroupsClaim     string        `yaml:"groups_claim"`
+	RolesClaim      string        `yaml:"roles_claim"`
+	Rules           []RolemapRule `yaml:"rules"`
+}
+
+// RolemapRule grants roles when all of its conditions hold.
+type RolemapRule struct {
+	Group     string   `yaml:"group"`
+	Subgroups bool     `yaml:"subgroups"`
+	RealmRole string   `yaml:"realm_role"`
+	Apps      []string `yaml:"apps"`
+	Grant     []string `yaml:"grant"`
+}
+
+// App is an admin panel behind the broker.
+type App struct {
+	ID   string `yaml:"id"`
+	Name string `yaml:"name"` // defaults to ID
+	// URL is normalised like Config.PublicURL.
+	URL    string `yaml:"url"`
+	Secret string `yaml:"secret" secret:"true"`
+	// Org and Site default to the console's.
+	Org                    string    `yaml:"org"`
+	Site                   string    `yaml:"site"`
+	RedirectURIs           []string  `yaml:"redirect_uris"`
+	PostLogoutRedirectURIs []string  `yaml:"post_logout_redirect_uris"`
+	BackchannelLogoutURI   string    `yaml:"backchannel_logout_uri"`
+	InsecurePKCEOptional   bool      `yaml:"insecure_pkce_optional"`
+	Upstream               string    `yaml:"upstream"`
+	CORSOrigins            []string  `yaml:"cors_origins"`
+	Headers                Headers   `yaml:"headers"`
+	IdentityJWT            bool      `yaml:"identity_jwt"`
+	InsecureAuthOff        bool      `yaml:"insecure_auth_off"`
+	Rules                  []AppRule `yaml:"rules"`
+}
+
+// Headers names the identity headers of one app. All are filled in, in canonical form.
+type Headers struct {
+	Subject     string `yaml:"subject"`
+	User        string `yaml:"user"`
+	Email       string `yaml:"email"`
+	Roles       string `yaml:"roles"`
+	Permissions string `yaml:"permissions"`
+	Provider    string `yaml:"provider"`
+	JWT         string `yaml:"jwt"`
+}
+
+// AppRule guards a path below the app's URL, and everything below that path.
+type AppRule struct {
+	// Path is decoded, starts with a slash, and ends in one only when it is "/".
+	Path       string   `yaml:"path"`
+	Methods    []string `yaml:"methods"` // upper case; empty means all
+	Public     bool     `yaml:"public"`
+	Roles      []string `yaml:"roles"`
+	Permission string   `yaml:"permission"`
+}
+
+// Webhook receives account events and break-glass logins.
+type Webhook struct {
+	URL    string   `yaml:"url"`
+	Secret string   `yaml:"secret" secret:"true"`
+	Events []string `yaml:"events"` // empty means all
+}

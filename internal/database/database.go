@@ -1,0 +1,169 @@
+// Package database opens SQLite, PostgreSQL or MySQL, migrates it, and hides
+// the differences between them. Queries use ? placeholders, and times are
+// stored as Unix milliseconds.
+package database
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"sync/atomic"
+)
+
+// ErrNotMigrated is returned by every query until Migrate has succeeded.
+var ErrNotMigrated = errors.New("the database has not been reached and migrated yet")
+
+// Querier is what a DB and a Tx have in common.
+type Querier interface {
+	// Exec returns the number of rows that the statement matched.
+	Exec(ctx context.Context, query string, args ...any) (int64, error)
+	// Query calls each once per row.
+	Query(ctx context.Context, each func(*sql.Rows) error, query string, args ...any) error
+	// Get scans one row into dest, or returns sql.ErrNoRows.
+	Get(ctx context.Context, dest []any, query string, args ...any) error
+}
+
+// DB is a connection pool. Callers bound every call with their context.
+type DB struct {
+	pool     *sql.DB
+	dialect  Dialect
+	path     string
+	migrated atomic.Bool
+	// writer queues this process's SQLite writers, which would otherwise poll for the lock.
+	writer chan struct{}
+}
+
+// Dialect says which kind of server this is.
+func (db *DB) Dialect() Dialect { return db.dialect }
+
+// Close releases the connections.
+func (db *DB) Close() error { return db.pool.Close() }
+
+// Exec implements Querier.
+func (db *DB) Exec(ctx context.Context, query string, args ...any) (int64, error) {
+	done, err := db.beginWrite(ctx)
+	if err != nil {
+		return 0, err
+	}
+	defer done()
+	return statements{db.pool, db.dialect}.Exec(ctx, query, args...)
+}
+
+// Query implements Querier.
+func (db *DB) Query(ctx context.Context, each func(*sql.Rows) error, query string, args ...any) error {
+	if !db.migrated.Load() {
+		return ErrNotMigrated
+	}
+	return statements{db.pool, db.dialect}.Query(ctx, each, query, args...)
+}
+
+// Get implements Querier.
+func (db *DB) Get(ctx context.Context, dest []any, query string, args ...any) error {
+	if !db.migrated.Load() {
+		return ErrNotMigrated
+	}
+	return statements{db.pool, db.dialect}.Get(ctx, dest, query, args...)
+}
+
+// Tx runs work in a write transaction, and commits if it returns nil. Isolation
+// is read committed: to decide on what you read, first update a row that every
+// such writer updates.
+func (db *DB) Tx(ctx context.Context, work func(*Tx) error) error {
+	done, err := db.beginWrite(ctx)
+	if err != nil {
+		return err
+	}
+	defer done()
+	options := &sql.TxOptions{}
+	if db.dialect == MySQL {
+		options.Isolation = sql.LevelReadCommitted
+	}
+	// MySQL commits without a context, so a hung server is waited for on the side.
+	result := make(chan error, 1)
+	tx, err := db.pool.BeginTx(ctx, options)
+	if err != nil {
+		return err
+	}
+	if err := work(&Tx{statements{tx, db.dialect}}); err != nil {
+		go func() { result <- tx.Rollback() }()
+		_ = await(ctx, result)
+		return err
+	}
+	go func() { result <- tx.Commit() }()
+	return await(ctx, result)
+}
+
+func await(ctx context.Context, result <-chan error) error {
+	select {
+	case err := <-result:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (db *DB) beginWrite(ctx context.Context) (done func(), err error) {
+	if !db.migrated.Load() {
+		return nil, ErrNotMigrated
+	}
+	if db.writer == nil {
+		return func() {}, nil
+	}
+	select {
+	case db.writer <- struct{}{}:
+		return func() { <-db.writer }, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// Tx is a write transaction. It implements Querier.
+type Tx struct{ statements }
+
+// Insert runs an INSERT on a table whose {serial} column is id, and returns the new id.
+func (tx *Tx) Insert(ctx context.Context, query string, args ...any) (id int64, err error) {
+	if tx.dialect == Postgres {
+		err = tx.Get(ctx, []any{&id}, query+" RETURNING id", args...)
+		return id, err
+	}
+	result, err := tx.conn.ExecContext(ctx, query, args...)
+	if err != nil {
+		return 0, err
+	}
+	return result.LastInsertId()
+}
+
+type statements struct {
+	conn interface {
+		ExecContext(context.Context, string, ...any) (sql.Result, error)
+		QueryContext(context.Context, string, ...any) (*sql.Rows, error)
+		QueryRowContext(context.Context, string, ...any) *sql.Row
+	}
+	dialect Dialect
+}
+
+func (s statements) Exec(ctx context.Context, query string, args ...any) (int64, error) {
+	result, err := s.conn.ExecContext(ctx, s.dialect.bind(query), args...)
+	if err != nil {
+		return 0, err
+	}
+	return result.RowsAffected()
+}
+
+func (s statements) Query(ctx context.Context, each func(*sql.Rows) error, query string, args ...any) error {
+	rows, err := s.conn.QueryContext(ctx, s.dialect.bind(query), args...)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = rows.Close() }()
+	for rows.Next() {
+		if err := each(rows); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+func (s statements) Get(ctx context.Context, dest []any, query string, args ...any) error {
+	return s.conn.QueryRowContext(ctx, s.dialect.bind(query), args...).Scan(dest...)
+}

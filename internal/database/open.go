@@ -1,0 +1,121 @@
+package database
+
+import (
+	"database/sql"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/go-sql-driver/mysql"
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+	_ "modernc.org/sqlite" // registers the "sqlite" driver
+)
+
+// SQLiteFile is the name of the embedded database in data_dir.
+const SQLiteFile = "broker.db"
+
+const (
+	connectTimeout    = 3 * time.Second
+	serverConnections = 16
+	sqliteConnections = 4
+)
+
+// The drivers' own errors may quote the URL, and with it the password.
+var errBadURL = errors.New("database_url is not valid: use postgres://user:password@host/name or mysql://user:password@host/name")
+
+// Open prepares the database at rawURL, or SQLite in dataDir when it is empty.
+// It does not connect, so it succeeds while a server is down.
+func Open(rawURL, dataDir string) (*DB, error) {
+	if rawURL == "" {
+		return openSQLite(filepath.Join(dataDir, SQLiteFile))
+	}
+	u, err := url.Parse(rawURL)
+	if err != nil {
+		return nil, errBadURL
+	}
+	switch u.Scheme {
+	case "postgres", "postgresql":
+		return openPostgres(rawURL)
+	case "mysql", "mariadb":
+		return openMySQL(u)
+	}
+	return nil, errBadURL
+}
+
+func openSQLite(path string) (*DB, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := createPrivate(path); err != nil {
+		return nil, fmt.Errorf("open the database in data_dir: %w", err)
+	}
+	dsn := url.URL{Scheme: "file", Path: path, RawQuery: "_txlock=immediate&_pragma=busy_timeout(5000)&_pragma=foreign_keys(1)"}
+	pool, err := sql.Open("sqlite", dsn.String())
+	if err != nil {
+		return nil, err
+	}
+	db := newDB(pool, SQLite, sqliteConnections)
+	db.path, db.writer = path, make(chan struct{}, 1)
+	return db, nil
+}
+
+// createPrivate makes the file unreadable to others before SQLite fills it. An
+// existing file is not opened: closing it would drop this process's locks on it.
+func createPrivate(path string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600)
+	if errors.Is(err, os.ErrExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+func openPostgres(rawURL string) (*DB, error) {
+	settings, err := pgx.ParseConfig(rawURL)
+	if err != nil {
+		return nil, errBadURL
+	}
+	if settings.ConnectTimeout == 0 {
+		settings.ConnectTimeout = connectTimeout
+	}
+	return newDB(stdlib.OpenDB(*settings), Postgres, serverConnections), nil
+}
+
+func openMySQL(u *url.URL) (*DB, error) {
+	address := u.Host
+	if u.Port() == "" {
+		address = net.JoinHostPort(u.Hostname(), "3306")
+	}
+	settings, err := mysql.ParseDSN("tcp(" + address + ")" + u.EscapedPath() + "?" + u.RawQuery)
+	if err != nil {
+		return nil, errBadURL
+	}
+	settings.User = u.User.Username()
+	settings.Passwd, _ = u.User.Password()
+	settings.Timeout = connectTimeout
+	settings.ClientFoundRows = true // count matched rows, as the other dialects do
+	settings.Logger = &mysql.NopLogger{}
+	connector, err := mysql.NewConnector(settings)
+	if err != nil {
+		return nil, errBadURL
+	}
+	return newDB(sql.OpenDB(connector), MySQL, serverConnections), nil
+}
+
+func newDB(pool *sql.DB, dialect Dialect, connections int) *DB {
+	pool.SetMaxOpenConns(connections)
+	pool.SetMaxIdleConns(connections)
+	pool.SetConnMaxIdleTime(time.Minute)
+	return &DB{pool: pool, dialect: dialect}
+}
