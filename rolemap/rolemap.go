@@ -1,0 +1,136 @@
+// Package rolemap turns a person's groups and realm roles into admin roles for one app.
+//
+// A role is granted when the person holds both its realm role and its group. Groups are
+// looked for tier by tier, from the app's own org and site to the defaults, and the first
+// tier with any match decides. Rules then add to the result. The package does no I/O, and
+// the order of the claims never matters.
+package rolemap
+
+import (
+	"slices"
+	"strings"
+)
+
+// Reasons why a Result holds no role.
+const (
+	// ReasonGroupsClaimMissing means that the token had no groups claim at all.
+	ReasonGroupsClaimMissing = "groups_claim_missing"
+	// ReasonRoleMismatch means that the winning tier held only names that are not roles.
+	ReasonRoleMismatch = "role_mismatch"
+	// ReasonRoleMissing means that no tier and no rule matched.
+	ReasonRoleMissing = "role_missing"
+)
+
+// Claims is what a verified token says about a person. Nil Groups means the claim was absent.
+type Claims struct {
+	Groups     []string
+	RealmRoles []string
+}
+
+// Target is the app that roles are worked out for. A tier that needs Org or Site is skipped
+// when that value fails [CheckTenant].
+type Target struct {
+	App  string
+	Org  string
+	Site string
+}
+
+// Result holds the granted roles, ordered by id, or else the reason there are none.
+type Result struct {
+	Roles  []Role `json:"roles"`
+	Reason string `json:"reason,omitempty"`
+}
+
+// Mapper applies one Config. It is immutable and safe for concurrent use.
+type Mapper struct {
+	roles  []Role
+	byName map[string]int
+	prefix string
+	tiers  []template
+	rules  []Rule
+}
+
+// Map works out the roles that the claims give in the target.
+func (m *Mapper) Map(claims Claims, target Target) Result {
+	var names []string
+	for _, tier := range m.tiers {
+		if names = m.matches(tier, claims, target); len(names) > 0 {
+			break
+		}
+	}
+	tierWon := len(names) > 0
+	for _, rule := range m.rules {
+		if rule.coversApp(target.App) && rule.groupHolds(claims) && rule.realmRoleHolds(claims) {
+			names = append(names, rule.Grant...)
+		}
+	}
+
+	var result Result
+	for _, role := range m.roles {
+		if slices.Contains(names, role.Name) {
+			result.Roles = append(result.Roles, role.clone())
+		}
+	}
+	switch {
+	case len(result.Roles) > 0:
+	case claims.Groups == nil:
+		result.Reason = ReasonGroupsClaimMissing
+	case tierWon:
+		result.Reason = ReasonRoleMismatch
+	default:
+		result.Reason = ReasonRoleMissing
+	}
+	return result
+}
+
+// Roles lists every role, ordered by id.
+func (m *Mapper) Roles() []Role {
+	roles := make([]Role, len(m.roles))
+	for i, role := range m.roles {
+		roles[i] = role.clone()
+	}
+	return roles
+}
+
+// Role finds a role by its exact name.
+func (m *Mapper) Role(name string) (Role, bool) {
+	i, ok := m.byName[name]
+	if !ok {
+		return Role{}, false
+	}
+	return m.roles[i].clone(), true
+}
+
+// matches returns the names, known or not, that have both the tier's group and the realm role.
+func (m *Mapper) matches(tier template, claims Claims, target Target) []string {
+	var names []string
+	for _, group := range claims.Groups {
+		found, ok := tier.parse(group)
+		if ok && found.belongTo(target) && m.hasRealmRole(claims, found[slotName]) {
+			names = append(names, found[slotName])
+		}
+	}
+	return names
+}
+
+func (m *Mapper) hasRealmRole(claims Claims, name string) bool {
+	return slices.ContainsFunc(claims.RealmRoles, func(realmRole string) bool {
+		rest, ok := strings.CutPrefix(realmRole, m.prefix)
+		return ok && rest == name
+	})
+}
+
+func (r Rule) coversApp(app string) bool {
+	return len(r.Apps) == 0 || slices.Contains(r.Apps, app)
+}
+
+func (r Rule) realmRoleHolds(claims Claims) bool {
+	return r.RealmRole == "" || slices.Contains(claims.RealmRoles, r.RealmRole)
+}
+
+func (r Rule) groupHolds(claims Claims) bool {
+	return r.Group == "" || slices.ContainsFunc(claims.Groups, func(group string) bool {
+		rest, ok := strings.CutPrefix(group, r.Group)
+		return ok && (rest == "" || r.Subgroups && rest[0] == '/')
+	})
+}
