@@ -1,0 +1,22 @@
+package child
+
+import (
+	"os/exec"
+	"path/filepath"
+	"slices"
+)
+
+// Find looks for a program on PATH, then where packages put servers that a user's PATH leaves out.
+func Find(name string) (string, error) {
+	path, err := exec.LookPath(name)
+	if err == nil {
+		return path, nil
+	}
+	for _, folder := range []string{"/usr/sbin", "/usr/local/sbin", "/usr/lib/postgresql/*/bin", "/opt/homebrew/opt/postgresql*/bin"} {
+		matches, _ := filepath.Glob(filepath.Join(folder, name))
+		if len(matches) > 0 {
+			return slices.Max(matches), nil
+		}
+	}
+	return "", err
+}
