@@ -1,0 +1,148 @@
+// Package oidc is an OpenID Connect relying party for Keycloak and providers like it.
+//
+// [Client.Begin] and [Client.Finish] run the code flow with PKCE, [Client.Refresh] renews
+// the resulting [Login], and [Client.LogoutURL], [Client.EndSession] and
+// [Client.VerifyLogoutToken] end it. Beside them, [Client.Run] probes the provider so that
+// [Client.Health] can say whether it is up.
+//
+// Every error from a Client is an [*Error], which tells a refusal from an outage. The
+// package keeps no state about people: binding a [Pending] to a browser, spending it once,
+// refreshing one at a time and remembering logout tokens are the caller's jobs.
+package oidc
+
+import (
+	"cmp"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Config describes the provider and our client there.
+type Config struct {
+	// Issuer is the provider's public name. A trailing slash makes no difference.
+	Issuer string
+	// Back-channel URLs under PublicBase are reached under InternalBase, when that is set.
+	// PublicBase defaults to the origin of Issuer.
+	PublicBase   string
+	InternalBase string
+
+	ClientID     string
+	ClientSecret string // empty for a public client
+	RedirectURL  string
+	// Scopes defaults to openid, roles, profile and email. openid is always asked for.
+	Scopes []string
+
+	// GroupsClaim and RolesClaim are dotted paths, by default groups and realm_access.roles.
+	GroupsClaim string
+	RolesClaim  string
+
+	RootCAs *x509.CertPool // nil: the system's
+	Logger  *slog.Logger   // nil: no log
+
+	// Transport replaces the network, and RootCAs with it. It must not resend requests.
+	Transport http.RoundTripper
+}
+
+// Client talks to one provider. It is safe for concurrent use.
+type Client struct {
+	cfg       Config
+	http      *http.Client
+	discovery *cache[*metadata]
+	keys      *keyCache
+	health    *health
+}
+
+// New checks cfg and builds a Client. It does no network I/O, so it works while the
+// provider is down.
+func New(cfg Config) (*Client, error) {
+	cfg, err := cfg.withDefaults()
+	if err != nil {
+		return nil, &Error{Code: CodeDiscoveryUnavailable, Message: err.Error()}
+	}
+	c := &Client{cfg: cfg, http: newHTTPClient(cfg), health: newHealth(cfg.Logger)}
+	c.discovery = &cache[*metadata]{fetch: c.fetchMetadata, lifetime: discoveryLifetime, code: CodeDiscoveryUnavailable}
+	c.keys = newKeyCache(c.fetchKeys)
+	return c, nil
+}
+
+func (cfg Config) withDefaults() (Config, error) {
+	issuer, ok := webURL(cfg.Issuer)
+	if !ok || strings.Contains(cfg.Issuer, "?") {
+		return cfg, notAURL("the issuer")
+	}
+	cfg.PublicBase = strings.TrimRight(cmp.Or(cfg.PublicBase, issuer.Scheme+"://"+issuer.Host), "/")
+	cfg.InternalBase = strings.TrimRight(cfg.InternalBase, "/")
+	if _, ok := cutBase(cfg.Issuer, cfg.PublicBase); !ok {
+		return cfg, fmt.Errorf("the issuer %q is not below the provider's public URL", cfg.Issuer)
+	}
+	if _, ok := webURL(cfg.InternalBase); cfg.InternalBase != "" && (!ok || strings.Contains(cfg.InternalBase, "?")) {
+		return cfg, notAURL("the provider's internal URL")
+	}
+	if _, ok := webURL(cfg.RedirectURL); !ok {
+		return cfg, notAURL("the redirect URL")
+	}
+	if cfg.ClientID == "" {
+		return cfg, errors.New("the client id is empty")
+	}
+
+	cfg.Scopes = slices.Clone(cfg.Scopes)
+	if len(cfg.Scopes) == 0 {
+		cfg.Scopes = []string{"openid", "roles", "profile", "email"}
+	} else if !slices.Contains(cfg.Scopes, "openid") {
+		cfg.Scopes = slices.Insert(cfg.Scopes, 0, "openid")
+	}
+	cfg.GroupsClaim = cmp.Or(cfg.GroupsClaim, "groups")
+	cfg.RolesClaim = cmp.Or(cfg.RolesClaim, "realm_access.roles")
+	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
+	return cfg, nil
+}
+
+// notAURL does not quote the value, which may hold a password.
+func notAURL(what string) error {
+	return fmt.Errorf("%s must be an absolute http or https URL with no credentials, query or fragment", what)
+}
+
+func webURL(text string) (*url.URL, bool) {
+	u, err := url.Parse(text)
+	return u, err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != "" && u.User == nil && u.Fragment == ""
+}
+
+// cutBase cuts at a path boundary only: https://id.example.com.evil is not below https://id.example.com.
+func cutBase(address, base string) (rest string, ok bool) {
+	rest, ok = strings.CutPrefix(address, base)
+	return rest, ok && base != "" && (rest == "" || rest[0] == '/')
+}
+
+// Identity is what verified tokens say about a person.
+type Identity struct {
+	Subject   string
+	SessionID string // the provider's sid, if any
+	Username  string
+	Name      string
+	Email     string
+
+	Groups     []string // nil when the claim is absent
+	RealmRoles []string
+
+	// AuthTime (zero if not stated) and IssuedAt are by the provider's clock.
+	AuthTime time.Time
+	IssuedAt time.Time
+	// Expiry is by our clock: from then on these claims are stale.
+	Expiry time.Time
+}
+
+// Login is an Identity with what is needed to renew and end it. The tokens are secrets.
+type Login struct {
+	Identity
+	IDToken      string
+	RefreshToken string
+	Nonce        string
+	// RefreshExpiry is by our clock, and zero when the provider sets no limit.
+	RefreshExpiry time.Time
+}

@@ -1,0 +1,77 @@
+package oidc
+
+import (
+	"errors"
+	"fmt"
+)
+
+// The values of Error.Code.
+const (
+	CodeDiscoveryUnavailable = "discovery_unavailable"
+	CodeJWKSUnavailable      = "jwks_unavailable"
+	CodeStateInvalid         = "state_invalid"
+	CodeIssuerUnexpected     = "issuer_unexpected"
+	CodeProviderError        = "provider_error"
+	CodeCodeMissing          = "code_missing"
+	CodeExchangeFailed       = "exchange_failed"
+	CodeTokenInvalid         = "token_invalid"
+	CodeRefreshFailed        = "refresh_failed"
+)
+
+// Error is every error that this package returns.
+type Error struct {
+	Code string
+	// Message is safe to show to anyone.
+	Message string
+	// Outage is true when the provider could not be asked, or its answer was in doubt.
+	// False means a definite no.
+	Outage bool
+
+	cause error
+}
+
+// Error is for logs: it adds the cause, which may name internal addresses but holds no
+// secret, token or code.
+func (e *Error) Error() string {
+	if e.cause == nil {
+		return e.Code + ": " + e.Message
+	}
+	return fmt.Sprintf("%s: %s (%v)", e.Code, e.Message, e.cause)
+}
+
+func (e *Error) Unwrap() error { return e.cause }
+
+func refusal(code string, cause error, format string, args ...any) error {
+	return &Error{Code: code, Message: fmt.Sprintf(format, args...), cause: cause}
+}
+
+func outage(code string, cause error, format string, args ...any) error {
+	return &Error{Code: code, Message: fmt.Sprintf(format, args...), Outage: true, cause: cause}
+}
+
+func invalidToken(format string, args ...any) error {
+	return refusal(CodeTokenInvalid, nil, format, args...)
+}
+
+func isOutage(err error) bool {
+	e, ok := errors.AsType[*Error](err)
+	return ok && e.Outage
+}
+
+func hasCode(err error, code string) bool {
+	e, ok := errors.AsType[*Error](err)
+	return ok && e.Code == code
+}
+
+// knownError returns an OAuth error code only if a specification defines it. Anything else
+// could be an echoed secret, or words put on our error page by whoever made the link.
+func knownError(code string) string {
+	switch code {
+	case "", "access_denied", "account_selection_required", "consent_required", "interaction_required",
+		"invalid_client", "invalid_grant", "invalid_request", "invalid_scope", "invalid_token",
+		"login_required", "server_error", "temporarily_unavailable", "unauthorized_client",
+		"unsupported_grant_type", "unsupported_response_type", "unsupported_token_type":
+		return code
+	}
+	return "an unknown error"
+}

@@ -1,0 +1,116 @@
+package oidc
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/subtle"
+	"net/url"
+
+	gooidc "github.com/coreos/go-oidc/v3/oidc"
+	"golang.org/x/oauth2"
+)
+
+const maxCodeBytes = 8 << 10
+
+// Pending is a login that has begun. Keep it where only the browser that began it can bring
+// it back, and use it once.
+type Pending struct {
+	State    string
+	Nonce    string
+	Verifier string
+}
+
+// BeginOptions varies a login.
+type BeginOptions struct {
+	// Reauthenticate asks for credentials even if the provider has a session. The browser
+	// can drop that request from the URL, so check Identity.AuthTime afterwards.
+	Reauthenticate bool
+}
+
+// Begin starts the code flow and returns where to send the browser.
+func (c *Client) Begin(ctx context.Context, opts BeginOptions) (authURL string, pending Pending, err error) {
+	meta, err := c.discovery.get(ctx)
+	if err != nil {
+		return "", Pending{}, err
+	}
+	pending = Pending{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier()}
+	params := []oauth2.AuthCodeOption{gooidc.Nonce(pending.Nonce), oauth2.S256ChallengeOption(pending.Verifier)}
+	if opts.Reauthenticate {
+		params = append(params, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
+	}
+	return c.oauth(meta).AuthCodeURL(pending.State, params...), pending, nil
+}
+
+// Finish checks the callback's query, exchanges its code once, and verifies the tokens.
+func (c *Client) Finish(ctx context.Context, pending Pending, query url.Values) (*Login, error) {
+	if pending.State == "" || pending.Nonce == "" || pending.Verifier == "" ||
+		len(query["state"]) != 1 || !sameSecret(query.Get("state"), pending.State) {
+		return nil, refusal(CodeStateInvalid, nil, "this answer does not belong to a sign-in that this browser began; start again")
+	}
+	meta, err := c.discovery.get(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkCallback(meta, query); err != nil {
+		return nil, err
+	}
+	if meta, err = c.readyForGrant(ctx); err != nil {
+		return nil, err
+	}
+	g, err := c.exchange(ctx, meta, query.Get("code"), pending.Verifier)
+	if err != nil {
+		return nil, err
+	}
+
+	if g.rawID == "" {
+		return nil, invalidToken("the provider sent no ID token; check that the client uses OpenID Connect")
+	}
+	if err := c.verifyGrant(ctx, g); err != nil {
+		return nil, err
+	}
+	if !sameSecret(g.id.Nonce, pending.Nonce) {
+		return nil, invalidToken("the ID token's nonce belongs to another sign-in; start again")
+	}
+	if !g.about(g.id.Subject) {
+		return nil, invalidToken("the access token and the ID token differ in sub")
+	}
+	identity, err := c.identity(g.id, g.access)
+	if err != nil {
+		return nil, err
+	}
+	identity.Expiry = g.expiry()
+	return &Login{Identity: identity, IDToken: g.rawID, RefreshToken: g.RefreshToken, Nonce: pending.Nonce, RefreshExpiry: g.refreshExpiry()}, nil
+}
+
+// checkCallback never reports an outage: all of the query is the browser's word.
+func checkCallback(meta *metadata, query url.Values) error {
+	switch {
+	case (query.Has("iss") || meta.CallbackIss) && (len(query["iss"]) != 1 || query.Get("iss") != meta.Issuer):
+		return refusal(CodeIssuerUnexpected, nil, "this answer does not name %s as its issuer; start again, and if it recurs check the provider's hostname and that the client does not exclude the issuer from its response", meta.Issuer)
+	case query.Get("error") == "invalid_scope":
+		return refusal(CodeProviderError, nil, "the provider answered with invalid_scope; ask only for scopes that the client has")
+	case query.Get("error") != "":
+		return refusal(CodeProviderError, nil, "the provider answered with %s; start again, and if it recurs see the provider's log", knownError(query.Get("error")))
+	case len(query["code"]) != 1 || query.Get("code") == "" || len(query.Get("code")) > maxCodeBytes:
+		return refusal(CodeCodeMissing, nil, "the provider's answer has no usable code; start again")
+	}
+	return nil
+}
+
+func (c *Client) exchange(ctx context.Context, meta *metadata, code, verifier string) (*grant, error) {
+	ctx, cancel := context.WithTimeout(gooidc.ClientContext(ctx, c.http), exchangeTimeout)
+	defer cancel()
+	answer, err := c.oauth(meta).Exchange(ctx, code, oauth2.VerifierOption(verifier))
+	if err == nil {
+		return newGrant(answer), nil
+	}
+	err = withoutBody(err)
+	if answerIn(err).refusesGrant() {
+		return nil, refusal(CodeExchangeFailed, err, "the provider refused the code, which may have expired or been used; start again")
+	}
+	return nil, callFailed(CodeExchangeFailed, "token endpoint", err)
+}
+
+func sameSecret(a, b string) bool {
+	return subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1
+}
