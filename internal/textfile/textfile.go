@@ -127,7 +127,7 @@ func otherFormat(sample []byte) string {
 }
 
 // utf16Order returns nil for anything but UTF-16. With no mark it relies on
-// the ASCII punctuation of every format we read, whose high bytes are zero.
+// the high bytes of common characters, which UTF-8 text does not contain.
 func utf16Order(sample []byte) binary.ByteOrder {
 	var little, big int
 	for i := 0; i+1 < len(sample); i += 2 {
@@ -136,9 +136,9 @@ func utf16Order(sample []byte) binary.ByteOrder {
 			return binary.LittleEndian
 		case i == 0 && first == 0xFE && second == 0xFF:
 			return binary.BigEndian
-		case second == 0 && isASCIIText(first):
+		case isAlphabetic(second, first):
 			little++
-		case first == 0 && isASCIIText(second):
+		case isAlphabetic(first, second):
 			big++
 		}
 	}
@@ -152,8 +152,12 @@ func utf16Order(sample []byte) binary.ByteOrder {
 	}
 }
 
-func isASCIIText(b byte) bool {
-	return b >= ' ' && b <= '~' || b == '\t' || b == '\n' || b == '\r'
+// isAlphabetic covers ASCII and the scripts up to Arabic.
+func isAlphabetic(high, low byte) bool {
+	if high != 0 {
+		return high <= 0x06
+	}
+	return low >= ' ' && low <= '~' || low == '\t' || low == '\n' || low == '\r'
 }
 
 func (r *reader) nextUTF8() (rune, error) {
