@@ -1,0 +1,153 @@
+package session
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const defaultCacheSize = 200_000
+
+// Options configure a Manager. Store and Sealer are required.
+type Options struct {
+	Store  Store
+	Sealer Sealer
+	// CacheSize is about the most sessions kept in memory. Zero means 200,000.
+	CacheSize int
+	// Ended is called for each session that this Manager ends, and must not block for long.
+	// It is not called when a session merely expires.
+	Ended  func(s *Session, reason string)
+	Logger *slog.Logger
+}
+
+// Manager creates, checks, refreshes and ends sessions. It is safe for concurrent use.
+type Manager struct {
+	records
+	ended  func(*Session, string)
+	logger *slog.Logger
+	// name marks the refresh leases that this replica holds.
+	name string
+
+	cache    cache
+	feed     atomic.Pointer[feedState]
+	polled   chan struct{}
+	activity activity
+	provider atomic.Pointer[provider]
+	flights  flights
+}
+
+// New makes a Manager. Until Run is called it reads the store for every check,
+// and records no activity.
+func New(options Options) *Manager {
+	m := &Manager{
+		records: records{store: options.Store, sealer: options.Sealer},
+		ended:   options.Ended,
+		logger:  cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
+		name:    rand.Text(),
+		polled:  make(chan struct{}),
+		flights: flights{running: map[Key]*flight{}, slots: make(chan struct{}, maxParallelRefreshes)},
+	}
+	m.cache.shardSize = max(cmp.Or(options.CacheSize, defaultCacheSize)/cacheShards, 1)
+	m.feed.Store(&feedState{})
+	return m
+}
+
+// Run keeps the cache true and writes activity back until ctx ends. It then
+// returns once the refreshes in flight have been stored.
+func (m *Manager) Run(ctx context.Context) {
+	var loops sync.WaitGroup
+	loops.Go(func() { m.followFeed(ctx) })
+	loops.Go(func() { every(ctx, pollInterval, func() { m.writeActivity(ctx) }) })
+	loops.Go(func() { every(ctx, time.Minute, func() { m.cache.dropStale(time.Now()) }) })
+	loops.Wait()
+	m.writeActivity(context.WithoutCancel(ctx))
+	m.flights.finish()
+}
+
+// Create stores s under the hash of id, which must be new and unguessable, and
+// sets s.Key. It returns ErrNotFound if EndAll, called since s.Created, covers s.
+func (m *Manager) Create(ctx context.Context, id string, s *Session, tokens Tokens) error {
+	now := time.Now()
+	if s.Idle <= 0 || !s.Expires.After(now) {
+		return errors.New("a session needs an idle time-out and an expiry in the future")
+	}
+	s.Key = KeyOf(id)
+	rec := &record{Session: *s}
+	if !tokens.Expiry.IsZero() {
+		rec.setTokens(tokens, now)
+	}
+	if swapped, err := m.write(ctx, rec, nil, s.timeLeft(now)); err != nil {
+		return err
+	} else if !swapped {
+		return errors.New("the session id is in use")
+	}
+	// Indexed before the marks are read: an EndAll either lists it or has left its mark.
+	err := bounded(ctx, func(ctx context.Context) error { return m.store.Add(ctx, s.Key.item(), s.Expires, s.indexes()...) })
+	if err == nil {
+		err = m.checkEndMarks(ctx, s)
+	}
+	if err != nil {
+		// If this fails too, the record expires without anyone having learnt its id.
+		_ = bounded(ctx, func(ctx context.Context) error { return m.store.Delete(ctx, s.Key.item()) })
+	}
+	return err
+}
+
+// Check returns the session if it may be used now, and counts that as activity.
+// A token near its expiry is refreshed in the background; an expired one is waited for.
+func (m *Manager) Check(ctx context.Context, key Key) (Active, error) {
+	now := time.Now()
+	e, err := m.entry(ctx, key, now)
+	if err != nil {
+		return Active{}, err
+	}
+	m.activity.note(e, now.UnixNano())
+	if e.due == 0 || now.UnixNano() < e.due {
+		return e.active(false), nil
+	}
+	return m.checkDue(ctx, e, now)
+}
+
+// Peek returns the session without counting as activity or refreshing it.
+// It does not say that the session may be used.
+func (m *Manager) Peek(ctx context.Context, key Key) (*Session, error) {
+	e, err := m.entry(ctx, key, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	return &e.session, nil
+}
+
+// Update applies edit, which may run more than once, to the stored session. It must
+// leave alone the fields that sessions are found by, and the lifetimes.
+func (m *Manager) Update(ctx context.Context, key Key, edit func(*Session) error) error {
+	if err := m.change(ctx, key, func(rec *record) error { return edit(&rec.Session) }); err != nil {
+		return err
+	}
+	return m.announce(ctx, key)
+}
+
+func (m *Manager) entry(ctx context.Context, key Key, now time.Time) (*entry, error) {
+	// Trust is read first: the poll that granted it has by then removed what it saw change.
+	trusted := now.Before(m.feed.Load().trustedUntil)
+	e, mark := m.cache.get(key)
+	if trusted && e != nil && !e.isStale(now.UnixNano()) {
+		return e, nil
+	}
+	found, err := m.read(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	if !m.sealer.IsCurrent(found.sealed) {
+		// On failure the old seal still opens, and the next load tries again.
+		_, _ = m.write(ctx, found.record, found.sealed, 0)
+	}
+	e = newEntry(found, now)
+	m.cache.put(e, mark)
+	return e, nil
+}

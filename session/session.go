@@ -1,0 +1,151 @@
+// Package session keeps sign-ins in a store that replicas share.
+//
+// A session's id lives only with its holder. The store holds a sealed record
+// under the id's hash, for as long as the idle time-out allows. Each replica
+// answers from a cache, which it trusts only while it has read the store's feed
+// of changes within the last second, so an ended session is gone everywhere by
+// then. Provider tokens are refreshed under a lease in the record: once across
+// all replicas, and never into a record that has been deleted.
+//
+// "No such session" is ErrNotFound. Every other error means that the answer is
+// not known, and is no reason to sign anyone out.
+package session
+
+import (
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"sync/atomic"
+	"time"
+)
+
+var (
+	// ErrNotFound means that the session never existed, has expired or was ended.
+	ErrNotFound = errors.New("no such session")
+	// ErrUnavailable means that the store could not be asked.
+	ErrUnavailable = errors.New("the session store is unavailable")
+	// ErrUnreadable means that a replica with other keys, or a newer release, wrote the record.
+	ErrUnreadable = errors.New("the session record cannot be opened here")
+	// ErrNotRefreshed means that the token is past its grace and could not be renewed. The session is kept.
+	ErrNotRefreshed = errors.New("the session could not be refreshed")
+)
+
+// The values of Identity.Provider.
+const (
+	ProviderConfig = "config"
+	ProviderDB     = "db"
+	ProviderSSO    = "sso"
+)
+
+// IDLength is the length of what NewID returns.
+const IDLength = 43
+
+// NewID makes the secret that names a session.
+func NewID() string {
+	var raw [32]byte
+	_, _ = rand.Read(raw[:]) // never fails: it stops the program instead
+	return base64.RawURLEncoding.EncodeToString(raw[:])
+}
+
+// Key names a session without giving access to it.
+type Key [16]byte
+
+// KeyOf hashes a session's id.
+func KeyOf(id string) Key {
+	var buffer [64]byte // keeps the copy of id off the heap
+	sum := sha256.Sum256(append(buffer[:0], id...))
+	return Key(sum[:len(Key{})])
+}
+
+// ParseKey reverses Key.String.
+func ParseKey(text string) (key Key, err error) {
+	err = key.UnmarshalText([]byte(text))
+	return key, err
+}
+
+func (k Key) String() string { return base64.RawURLEncoding.EncodeToString(k[:]) }
+
+// MarshalText implements encoding.TextMarshaler.
+func (k Key) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
+
+// UnmarshalText implements encoding.TextUnmarshaler.
+func (k *Key) UnmarshalText(text []byte) error {
+	raw, err := base64.RawURLEncoding.DecodeString(string(text))
+	if err != nil || len(raw) != len(k) {
+		return errors.New("not a session key")
+	}
+	*k = Key(raw)
+	return nil
+}
+
+// Identity is who a session belongs to.
+type Identity struct {
+	Provider string `json:"provider"`
+	ID       string `json:"id"`
+	Username string `json:"username,omitempty"`
+	Name     string `json:"name,omitempty"`
+	Email    string `json:"email,omitempty"`
+	// Groups is nil when the provider's token had no such claim.
+	Groups     []string `json:"groups,omitzero"`
+	RealmRoles []string `json:"realm_roles,omitempty"`
+}
+
+// Subject is the one name by which an identity may be matched.
+func (i Identity) Subject() string { return i.Provider + ":" + i.ID }
+
+// Account is a local account as last seen, for use while its source is down.
+type Account struct {
+	// Stamp is the account's stamp at login. The session ends when they differ.
+	Stamp              string   `json:"stamp"`
+	Version            int64    `json:"version,omitempty"`
+	Roles              []string `json:"roles,omitempty"`
+	Permissions        []string `json:"permissions,omitempty"`
+	Apps               []string `json:"apps,omitempty"`
+	BreakGlass         bool     `json:"break_glass,omitempty"`
+	MustChangePassword bool     `json:"must_change_password,omitempty"`
+	HasTOTP            bool     `json:"has_totp,omitempty"`
+}
+
+// Grant stands for the tokens that one app got from a session. Removing it revokes them.
+type Grant struct {
+	ID  string `json:"id"`
+	App string `json:"app"`
+}
+
+// Session is one sign-in. Those that a Manager returns are shared: do not change them.
+type Session struct {
+	Key Key `json:"-"`
+	Identity
+	// Kind tells apart sessions whose ids serve different purposes.
+	Kind string `json:"kind,omitempty"`
+	// ProviderSession is the provider's own id for this sign-in.
+	ProviderSession string   `json:"sid,omitempty"`
+	Account         *Account `json:"account,omitempty"`
+	Grants          []Grant  `json:"grants,omitempty"`
+	Address         string   `json:"address,omitempty"`
+	// Created is when the login began to be checked; AuthTime, when the person proved who they are.
+	Created  time.Time     `json:"created"`
+	AuthTime time.Time     `json:"auth_time"`
+	Expires  time.Time     `json:"expires"`
+	Idle     time.Duration `json:"idle"`
+}
+
+// Tokens are what the provider issued. They are zero for a local session.
+type Tokens struct {
+	ID      string    `json:"-"`
+	Refresh string    `json:"-"`
+	Nonce   string    `json:"nonce,omitempty"`
+	Expiry  time.Time `json:"expiry,omitzero"`
+	// RefreshExpiry is zero when the provider set no limit.
+	RefreshExpiry time.Time `json:"refresh_expiry,omitzero"`
+}
+
+// Active is a session that may be used now.
+type Active struct {
+	*Session
+	// Degraded means that the token has expired and the session lives on its grace.
+	Degraded bool
+	// Memo keeps what the caller derives from Session, until the session changes.
+	Memo *atomic.Value
+}
