@@ -5,6 +5,8 @@ package config
 import (
 	"net/netip"
 	"time"
+
+	"example.com/ssobroker/rolemap"
 )
 
 // Console is the app id that stands for the broker's own pages and API.
@@ -19,18 +21,19 @@ const (
 
 // Config is the checked result of Load. It is never changed afterwards.
 // Fields tagged secret also have a _file twin and never appear in messages.
+// Those tagged path are relative to the YAML file that sets them.
 type Config struct {
 	Listen string `yaml:"listen"`
 	// PublicURL has no trailing slash, a lower-case host and no default port.
 	PublicURL      string         `yaml:"public_url"`
-	DataDir        string         `yaml:"data_dir"`
+	DataDir        string         `yaml:"data_dir" path:"true"`
 	Secret         []string       `yaml:"secret" secret:"true"`
 	RedisURL       string         `yaml:"redis_url" secret:"true"`
-	RedisCAFile    string         `yaml:"redis_ca_file"`
+	RedisCAFile    string         `yaml:"redis_ca_file" path:"true"`
 	DatabaseURL    string         `yaml:"database_url" secret:"true"`
 	TrustedProxies []netip.Prefix `yaml:"trusted_proxies"`
 	MetricsListen  string         `yaml:"metrics_listen"`
-	AccessLog      string         `yaml:"access_log"`
+	AccessLog      string         `yaml:"access_log" path:"true"`
 	Org            string         `yaml:"org"`
 	Site           string         `yaml:"site"`
 	Log            Log            `yaml:"log"`
@@ -50,6 +53,21 @@ type Config struct {
 	Warnings []string `yaml:"-"`
 	// Files are all the files that these settings were read from or name.
 	Files []string `yaml:"-"`
+
+	mapper *rolemap.Mapper
+}
+
+// Mapper applies Roles and Rolemap.
+func (c *Config) Mapper() *rolemap.Mapper { return c.mapper }
+
+// App finds an app by its id. The console is not an app.
+func (c *Config) App(id string) (*App, bool) {
+	for i := range c.Apps {
+		if c.Apps[i].ID == id {
+			return &c.Apps[i], true
+		}
+	}
+	return nil, false
 }
 
 // Log says how the broker writes its own log.
@@ -60,15 +78,15 @@ type Log struct {
 
 // TLS makes the broker serve HTTPS itself.
 type TLS struct {
-	CertFile string `yaml:"cert_file"`
-	KeyFile  string `yaml:"key_file"`
+	CertFile string `yaml:"cert_file" path:"true"`
+	KeyFile  string `yaml:"key_file" path:"true"`
 }
 
 // Branding changes how the pages look.
 type Branding struct {
 	Name         string `yaml:"name"`
-	LogoFile     string `yaml:"logo_file"`
-	TemplatesDir string `yaml:"templates_dir"`
+	LogoFile     string `yaml:"logo_file" path:"true"`
+	TemplatesDir string `yaml:"templates_dir" path:"true"`
 }
 
 // SSO describes the identity provider.
@@ -83,7 +101,7 @@ type SSO struct {
 	ClientID     string        `yaml:"client_id"`
 	ClientSecret string        `yaml:"client_secret" secret:"true"`
 	Scopes       []string      `yaml:"scopes"`
-	CAFile       string        `yaml:"ca_file"`
+	CAFile       string        `yaml:"ca_file" path:"true"`
 	OutageGrace  time.Duration `yaml:"outage_grace"`
 }
 

@@ -1,0 +1,186 @@
+package config
+
+import (
+	"cmp"
+	"net/textproto"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var (
+	appID      = regexp.MustCompile(`^[a-z0-9_-]{1,64}$`)
+	headerName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
+)
+
+func (l *loader) checkApps() {
+	c := l.cfg
+	ids, secrets := map[string]bool{}, map[string]string{}
+	places := map[string]string{place(c.PublicURL): "public_url"}
+	for i := range c.Apps {
+		app, path := &c.Apps[i], item("apps", i)
+		switch {
+		case !appID.MatchString(app.ID):
+			l.fault(path+".id", "needs 1 to 64 lower-case letters, digits, _ or -")
+		case app.ID == Console:
+			l.fault(path+".id", "%s stands for the broker's own pages: pick another id", Console)
+		case ids[app.ID]:
+			l.fault(path+".id", "another app is already called %s: pick another id", app.ID)
+		}
+		ids[app.ID] = true
+
+		if l.baseURL(path+".url", &app.URL) != nil {
+			if other, taken := places[place(app.URL)]; taken {
+				l.fault(path+".url", "has the same host and path as %s: give each its own", other)
+			}
+			places[place(app.URL)] = path + ".url"
+		}
+		if app.Secret != "" {
+			l.longEnough(path+".secret", app.Secret, minSharedSecret)
+			if other, shared := secrets[app.Secret]; shared {
+				l.warn(path+".secret", "is also the secret of %s, so each app can pose as the other: give each its own", other)
+			}
+			secrets[app.Secret] = app.ID
+		}
+		l.checkApp(path, app)
+	}
+}
+
+// place leaves out what proxies and apps do not reliably tell apart: scheme and letter case.
+func place(normalURL string) string {
+	_, rest, _ := strings.Cut(strings.ToLower(normalURL), "://")
+	return rest
+}
+
+func (l *loader) checkApp(path string, app *App) {
+	app.Name = cmp.Or(app.Name, app.ID)
+	if app.Org != "" {
+		l.checkTenant(path+".org", app.Org)
+	}
+	if app.Site != "" {
+		l.checkTenant(path+".site", app.Site)
+	}
+	app.Org, app.Site = cmp.Or(app.Org, l.cfg.Org), cmp.Or(app.Site, l.cfg.Site)
+
+	l.checkRedirectURIs(path+".redirect_uris", app.RedirectURIs)
+	l.checkRedirectURIs(path+".post_logout_redirect_uris", app.PostLogoutRedirectURIs)
+	if len(app.RedirectURIs) > 0 && app.Secret == "" {
+		l.fault(path+".secret", "is needed by an app with redirect_uris: make one with `openssl rand -hex 32`")
+	}
+	if app.BackchannelLogoutURI != "" {
+		l.webURL(path+".backchannel_logout_uri", app.BackchannelLogoutURI)
+	}
+	if app.Upstream != "" && l.baseURL(path+".upstream", &app.Upstream) != nil && app.Upstream == app.URL {
+		l.fault(path+".upstream", "is the app's own url, so requests would go round in a circle: give the address that the app listens on")
+	}
+	for i := range app.CORSOrigins {
+		l.checkOrigin(item(path+".cors_origins", i), &app.CORSOrigins[i])
+	}
+	l.checkHeaders(path+".headers", &app.Headers)
+	for i := range app.Rules {
+		l.checkRule(item(path+".rules", i), &app.Rules[i])
+		if j := slices.IndexFunc(app.Rules[:i], app.Rules[i].coveredBy); j >= 0 {
+			l.warn(item(path+".rules", i), "never applies, because the rule for %s above it matches first: move it up", app.Rules[j].Path)
+		}
+	}
+	if app.InsecureAuthOff {
+		l.warn(path+".insecure_auth_off", "anyone can open %s without signing in", app.ID)
+	}
+	if app.InsecurePKCEOptional {
+		l.warn(path+".insecure_pkce_optional", "%s may sign people in without PKCE", app.ID)
+	}
+}
+
+// checkRedirectURIs leaves them as written, because they are compared letter for letter.
+func (l *loader) checkRedirectURIs(path string, uris []string) {
+	for i, uri := range uris {
+		if strings.Contains(uri, "*") {
+			l.fault(item(path, i), "cannot hold a wildcard: list each URI in full")
+		}
+		l.warnIfPlain(item(path, i), l.webURL(item(path, i), uri), "codes and tokens")
+	}
+}
+
+func (l *loader) checkOrigin(path string, text *string) {
+	if *text == "*" {
+		l.fault(path, "cannot be a wildcard, since these origins act with the person's cookie: list each one")
+	} else if u := l.baseURL(path, text); u != nil && u.Path != "" {
+		l.fault(path, "must be an origin such as https://app.example.com, with no path")
+	}
+}
+
+// Headers that mean something already, to HTTP or to the broker.
+var reservedHeader = regexp.MustCompile(`^(authorization|cache-control|connection|content-.*|cookie|forwarded|host|keep-alive|location|origin|` +
+	`proxy-.*|set-cookie|te|trailer|transfer-encoding|upgrade|www-authenticate|x-admin-token|x-forwarded-(for|host|method|proto|uri)|x-original-(method|url))$`)
+
+func (l *loader) checkHeaders(path string, headers *Headers) {
+	taken := map[string]string{}
+	for _, h := range []struct {
+		key, standard string
+		name          *string
+	}{
+		{"subject", "X-Auth-Subject", &headers.Subject},
+		{"user", "X-Auth-User", &headers.User},
+		{"email", "X-Auth-Email", &headers.Email},
+		{"roles", "X-Auth-Roles", &headers.Roles},
+		{"permissions", "X-Auth-Permissions", &headers.Permissions},
+		{"provider", "X-Auth-Provider", &headers.Provider},
+		{"jwt", "X-Auth-Jwt", &headers.JWT},
+	} {
+		*h.name = textproto.CanonicalMIMEHeaderKey(cmp.Or(*h.name, h.standard))
+		// PHP and other CGI heirs read - and _ as the same.
+		folded := strings.ToLower(strings.ReplaceAll(*h.name, "_", "-"))
+		switch {
+		case !headerName.MatchString(*h.name):
+			l.fault(join(path, h.key), "must be a header name of letters, digits and hyphens, such as %s", h.standard)
+		case reservedHeader.MatchString(folded):
+			l.fault(join(path, h.key), "%s has another meaning: pick a name such as %s", *h.name, h.standard)
+		case taken[folded] != "":
+			l.fault(join(path, h.key), "%s already carries the %s: give each its own header", *h.name, taken[folded])
+		}
+		taken[folded] = h.key
+	}
+}
+
+func httpMethods() []string {
+	return strings.Fields("GET HEAD POST PUT PATCH DELETE OPTIONS TRACE CONNECT QUERY " +
+		"PROPFIND PROPPATCH MKCOL COPY MOVE LOCK UNLOCK REPORT SEARCH PURGE")
+}
+
+func (l *loader) checkRule(path string, rule *AppRule) {
+	clean, err := cleanPath(rule.Path)
+	switch {
+	case !strings.HasPrefix(rule.Path, "/"):
+		l.fault(path+".path", "needs a path below the app's url that starts with a slash, such as /orders")
+	case err != nil:
+		l.fault(path+".path", "%v", err)
+	default:
+		rule.Path = clean
+	}
+	for i, method := range rule.Methods {
+		// A misspelt method would leave the real one unguarded.
+		if rule.Methods[i] = strings.ToUpper(method); !slices.Contains(httpMethods(), rule.Methods[i]) {
+			l.fault(item(path+".methods", i), "unknown method %q: %s", method, suggest(method, httpMethods(), "use names such as GET or POST, between commas"))
+		}
+	}
+	l.checkRoleNames(path+".roles", rule.Roles)
+	if rule.Permission != "" {
+		l.checkPermission(path+".permission", rule.Permission)
+	}
+	switch limited := len(rule.Roles) > 0 || rule.Permission != ""; {
+	case rule.Public && limited:
+		l.fault(path+".public", "lets everyone in, so it cannot go with roles or permission: keep one")
+	case !rule.Public && !limited:
+		l.notBlank(path+".roles", true, "roles")
+		l.notBlank(path+".permission", true, "permissions")
+	}
+}
+
+func (r AppRule) coveredBy(earlier AppRule) bool {
+	below, ok := strings.CutPrefix(r.Path, earlier.Path)
+	if !ok || earlier.Path != "/" && below != "" && below[0] != '/' {
+		return false
+	}
+	return len(earlier.Methods) == 0 ||
+		len(r.Methods) > 0 && !slices.ContainsFunc(r.Methods, func(method string) bool { return !slices.Contains(earlier.Methods, method) })
+}

@@ -1,0 +1,224 @@
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"net"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/ssobroker/internal/seal"
+)
+
+const (
+	minSharedSecret = 16
+	minJWTSecret    = 32
+)
+
+var routePrefix = regexp.MustCompile(`^[A-Za-z0-9/._~-]*$`)
+
+func (l *loader) checkServer() {
+	c := l.cfg
+	l.checkListen("listen", c.Listen)
+	if c.MetricsListen != "" {
+		l.checkListen("metrics_listen", c.MetricsListen)
+		if c.MetricsListen == c.Listen && !strings.HasSuffix(c.Listen, ":0") {
+			l.fault("metrics_listen", "is the same as listen: give metrics a port of their own")
+		}
+	}
+	l.checkTLS()
+	l.checkPublicURL()
+	l.required("data_dir", c.DataDir)
+	for i, secret := range c.Secret {
+		l.longEnough(item("secret", i), secret, seal.MinSecretLength)
+	}
+	if c.JWT.Secret != "" {
+		l.longEnough("jwt.secret", c.JWT.Secret, minJWTSecret)
+	}
+	l.checkStoreURL("redis_url", c.RedisURL, "redis", "rediss", "redis+sentinel", "rediss+sentinel", "redis+cluster", "rediss+cluster", "unix")
+	l.checkStoreURL("database_url", c.DatabaseURL, "postgres", "postgresql", "mysql", "mariadb")
+	l.checkCAFile("redis_ca_file", c.RedisCAFile)
+	if c.RedisCAFile != "" && !strings.HasPrefix(strings.ToLower(c.RedisURL), "rediss") {
+		l.fault("redis_ca_file", "is set, but redis_url does not use TLS: start it with rediss")
+	}
+	for i, proxy := range c.TrustedProxies {
+		if proxy.Bits() == 0 {
+			l.warn(item("trusted_proxies", i), "trusts everyone, so a visitor can claim any address and dodge lockouts: list your proxies")
+		}
+	}
+	l.oneOf("log.format", &c.Log.Format, "text", "json")
+	l.oneOf("log.level", &c.Log.Level, "debug", "info", "warn", "error")
+	l.checkBranding()
+}
+
+func (l *loader) required(path, value string) {
+	if value == "" {
+		l.fault(path, "needs a value")
+	}
+}
+
+func (l *loader) longEnough(path, secret string, length int) {
+	if len(secret) < length {
+		l.fault(path, "needs at least %d characters: make one with `openssl rand -hex 32`", length)
+	}
+}
+
+func (l *loader) oneOf(path string, value *string, allowed ...string) {
+	if *value = strings.ToLower(*value); !slices.Contains(allowed, *value) {
+		l.fault(path, "must be one of %s", strings.Join(allowed, ", "))
+	}
+}
+
+func (l *loader) atLeastASecond(path string, d time.Duration) {
+	if d < time.Second {
+		l.fault(path, "must be at least 1s")
+	}
+}
+
+func (l *loader) checkListen(path, address string) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil || portNumber(port) < 0 || host != "" && !isIP(host) && !hostName.MatchString(strings.ToLower(host)) {
+		l.fault(path, "must be host:port, such as 127.0.0.1:4180, or :4180 for every address")
+	}
+}
+
+func (l *loader) checkPublicURL() {
+	c := l.cfg
+	if c.PublicURL == "" {
+		scheme := "http"
+		if c.TLS.CertFile != "" {
+			scheme = "https"
+		}
+		_, port, _ := net.SplitHostPort(c.Listen)
+		if portNumber(port) < 1 {
+			port = "4180"
+		}
+		c.PublicURL = scheme + "://localhost:" + port
+	}
+	u := l.baseURL("public_url", &c.PublicURL)
+	if u == nil {
+		return
+	}
+	if !routePrefix.MatchString(u.Path) {
+		l.fault("public_url", "may have only letters, digits and / . _ ~ - in its path")
+	}
+	l.warnIfPlain("public_url", u, "passwords and cookies")
+}
+
+func (l *loader) checkStoreURL(path, text string, schemes ...string) {
+	if text == "" {
+		return
+	}
+	scheme, _, _ := strings.Cut(strings.ToLower(text), "://")
+	if !slices.Contains(schemes, scheme) {
+		l.fault(path, "must start with one of %s://; leave it unset for embedded storage", strings.Join(schemes, "://, "))
+	} else if u, err := url.Parse(text); err != nil || u.Fragment != "" || u.User == nil && strings.Contains(u.Path, "@") {
+		l.fault(path, "is not a URL: use %s://user:password@host:port, and percent-encode / # ? %% and spaces in the password", scheme)
+	}
+}
+
+func (l *loader) namedFile(path, file string) (data []byte, ok bool) {
+	data, err := l.readFile(file)
+	if err != nil {
+		l.fault(path, "the file it names %v", err)
+	}
+	return data, err == nil
+}
+
+func (l *loader) checkCAFile(path, file string) {
+	if file == "" {
+		return
+	}
+	if data, ok := l.namedFile(path, file); ok && !x509.NewCertPool().AppendCertsFromPEM(data) {
+		l.fault(path, "the file it names holds no certificate: it must be PEM, starting with -----BEGIN CERTIFICATE-----")
+	}
+}
+
+func (l *loader) checkTLS() {
+	files := l.cfg.TLS
+	if files == (TLS{}) {
+		return
+	}
+	if files.CertFile == "" || files.KeyFile == "" {
+		l.fault("tls", "needs both tls.cert_file and tls.key_file")
+		return
+	}
+	cert, certOK := l.namedFile("tls.cert_file", files.CertFile)
+	key, keyOK := l.namedFile("tls.key_file", files.KeyFile)
+	if certOK && keyOK {
+		if _, err := tls.X509KeyPair(cert, key); err != nil {
+			l.fault("tls.key_file", "does not make a pair with tls.cert_file (%v): both must be PEM, from the same issue", err)
+		}
+	}
+}
+
+func (l *loader) checkBranding() {
+	branding := l.cfg.Branding
+	l.required("branding.name", branding.Name)
+	if branding.LogoFile != "" {
+		l.namedFile("branding.logo_file", branding.LogoFile)
+	}
+	if branding.TemplatesDir == "" {
+		return
+	}
+	entries, err := os.ReadDir(branding.TemplatesDir)
+	if err != nil {
+		l.fault("branding.templates_dir", "the folder it names %v", fileError(err))
+	}
+	for _, e := range entries {
+		if !e.IsDir() && !strings.HasPrefix(e.Name(), ".") {
+			l.noteFile(filepath.Join(branding.TemplatesDir, e.Name()))
+		}
+	}
+}
+
+func (l *loader) checkSession() {
+	s := &l.cfg.Session
+	l.atLeastASecond("session.idle", s.Idle)
+	l.atLeastASecond("session.max", s.Max)
+	l.atLeastASecond("session.remember", s.Remember)
+	if s.Idle > s.Max && l.isSet("session.idle") {
+		l.warn("session.idle", "is longer than session.max, which ends a session first")
+	}
+	if s.CacheSize < 1 {
+		l.fault("session.cache_size", "must be at least 1")
+	}
+	l.oneOf("session.cookie_same_site", &s.CookieSameSite, "lax", "strict", "none")
+	if l.failed["public_url"] {
+		return
+	}
+
+	public, _ := url.Parse(l.cfg.PublicURL)
+	if public.Scheme == "https" {
+		if !s.CookieSecure && l.isSet("session.cookie_secure") {
+			l.warn("session.cookie_secure", "is ignored: the cookie is always Secure when public_url is https")
+		}
+		s.CookieSecure = true
+	}
+	if s.CookieSameSite == "none" && !s.CookieSecure {
+		l.fault("session.cookie_same_site", "none needs a Secure cookie, or browsers drop it: make public_url https")
+	}
+	s.CookieDomain = strings.TrimPrefix(strings.ToLower(s.CookieDomain), ".")
+	switch domain, host := s.CookieDomain, public.Hostname(); {
+	case domain == "":
+	case isIP(host):
+		l.fault("session.cookie_domain", "cannot be used while public_url is an IP address: remove it")
+	case !strings.HasSuffix("."+host, "."+domain):
+		l.fault("session.cookie_domain", "does not cover public_url, so browsers would drop the cookie: use %s or a parent domain, with no scheme or port", host)
+	case domain != host && !strings.Contains(domain, "."):
+		l.fault("session.cookie_domain", "is a top-level domain, which browsers refuse: use a name such as example.com")
+	}
+}
+
+func (l *loader) checkWebhooks() {
+	for i, hook := range l.cfg.Webhooks {
+		path := item("webhooks", i)
+		l.warnIfPlain(path+".url", l.webURL(path+".url", hook.URL), "account events")
+		l.longEnough(path+".secret", hook.Secret, minSharedSecret)
+	}
+}

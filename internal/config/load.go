@@ -1,0 +1,191 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"syscall"
+	"time"
+
+	"example.com/ssobroker/internal/textfile"
+)
+
+const maxFileSize = 1 << 20
+
+// Source says where settings come from. Each field wins over the one before it, and all may be empty.
+type Source struct {
+	File    string   // YAML
+	EnvFile string   // NAME=value lines
+	Environ []string // as from os.Environ
+}
+
+// Load reads and checks the settings. It writes nothing and connects to nothing. Its error is an *Error.
+func Load(source Source) (*Config, error) {
+	l := newLoader()
+	root := &node{kind: mapping}
+	if text, ok := l.readSource(source.File); ok {
+		root = l.parseYAML(source.File, text)
+	}
+	var fromFile []variable
+	if text, ok := l.readSource(source.EnvFile); ok {
+		fromFile = l.parseEnvFile(source.EnvFile, text)
+	}
+	l.applyVariables(root, fromFile, parseEnviron(source.Environ))
+	return l.finish(root)
+}
+
+// Parse is Load for YAML that is already in memory, with no variables.
+func Parse(yaml []byte) (*Config, error) {
+	const name = "settings"
+	l := newLoader()
+	root := &node{kind: mapping}
+	if text, err := decodeText(yaml); err != nil {
+		l.unreadable(name, err)
+	} else {
+		root = l.parseYAML(name, text)
+	}
+	return l.finish(root)
+}
+
+func defaults() *Config {
+	return &Config{
+		Listen:         "127.0.0.1:4180",
+		DataDir:        "broker-data",
+		TrustedProxies: []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")},
+		Org:            "default",
+		Site:           "default",
+		Log:            Log{Format: "text", Level: "info"},
+		Branding:       Branding{Name: "Admin sign-in"},
+		SSO:            SSO{ClientID: "broker", Scopes: []string{"openid", "roles", "profile", "email"}, OutageGrace: 15 * time.Minute},
+		Session:        Session{Idle: 30 * time.Minute, Max: 12 * time.Hour, Remember: 168 * time.Hour, CookieSameSite: "lax", CacheSize: 200_000},
+		Local: Local{
+			Database: true, Static: true, When: WhenOutage,
+			Lockout: Lockout{Attempts: 5, Window: 10 * time.Minute, Duration: 15 * time.Minute},
+		},
+		Superadmin: Superadmin{Username: "root"},
+		Rolemap:    Rolemap{RealmRolePrefix: "ecommercen-v4-", GroupsClaim: "groups", RolesClaim: "realm_access.roles"},
+	}
+}
+
+// loader carries one Load: sources become a tree of nodes, the tree fills cfg, and cfg is checked.
+type loader struct {
+	report
+	cfg *Config
+	// steps counts values read, since YAML aliases can make a small file endless.
+	steps int
+	// incomplete means a source could not be read. Checks would only report its absence in other words.
+	incomplete bool
+	roleNames  []string
+}
+
+func newLoader() *loader {
+	return &loader{cfg: defaults(), report: report{origins: map[string]origin{}, blank: map[string]origin{}, failed: map[string]bool{}}}
+}
+
+func (l *loader) finish(root *node) (*Config, error) {
+	l.decode("", root, reflect.ValueOf(l.cfg).Elem(), setting{})
+	if !l.incomplete {
+		l.checkServer()
+		l.checkSSO()
+		l.checkSession()
+		l.checkRoles()
+		l.checkApps()
+		l.checkLocal()
+		l.checkWebhooks()
+	}
+	if err := l.err(); err != nil {
+		return nil, err
+	}
+	l.cfg.Warnings = l.warnings
+	return l.cfg, nil
+}
+
+func (l *loader) readSource(path string) (text string, ok bool) {
+	if path == "" {
+		return "", false
+	}
+	text, err := l.readText(path)
+	if err == nil && text == "" {
+		// Taken as "all defaults", a file caught halfway through saving would switch SSO off.
+		err = errors.New("is empty: write settings or a comment in it, or leave the file out")
+	}
+	if err != nil {
+		l.unreadable(path, err)
+	}
+	return text, err == nil
+}
+
+func (l *loader) unreadable(file string, err error) {
+	l.incomplete = true
+	if e, ok := errors.AsType[*textfile.Error](err); ok {
+		l.faultAt(origin{file: file, line: e.Line}, "", "%s", e.Cause)
+		return
+	}
+	l.faultAt(origin{file: file}, "", "%v", err)
+}
+
+func (l *loader) readText(path string) (string, error) {
+	data, err := l.readFile(path)
+	if err != nil {
+		return "", err
+	}
+	return decodeText(data)
+}
+
+var errTooLarge = fmt.Errorf("is larger than the limit of %d MiB: check that it is the right file", maxFileSize>>20)
+
+// readFile leaves the path out of its errors: a secret may have been put where its file's name belongs.
+func (l *loader) readFile(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fileError(err)
+	}
+	defer func() { _ = file.Close() }()
+	data, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+	if err != nil {
+		return nil, fileError(err)
+	}
+	if len(data) > maxFileSize {
+		return nil, errTooLarge
+	}
+	l.noteFile(path)
+	return data, nil
+}
+
+func (l *loader) noteFile(path string) {
+	if path = filepath.Clean(path); !slices.Contains(l.cfg.Files, path) {
+		l.cfg.Files = append(l.cfg.Files, path)
+	}
+}
+
+func fileError(err error) error {
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return errors.New("does not exist: check the path")
+	case errors.Is(err, fs.ErrPermission):
+		return errors.New("may not be read by this user: check its owner and mode")
+	case errors.Is(err, syscall.EISDIR):
+		return errors.New("is a folder, which Docker makes when the file to mount is missing: name a file")
+	}
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		err = e.Err
+	}
+	return fmt.Errorf("cannot be read: %w", err)
+}
+
+// decodeText returns UTF-8 with \n line ends.
+func decodeText(data []byte) (string, error) {
+	if len(data) > maxFileSize {
+		return "", errTooLarge
+	}
+	text, err := textfile.Decode(data)
+	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+	return string(bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))), err
+}
