@@ -1,6 +1,7 @@
 package seal
 
 import (
+	"bytes"
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/json"
@@ -19,12 +20,13 @@ var tokenEncoding = base64.RawURLEncoding.Strict()
 // Token seals value as JSON in a string that is safe in cookies and URLs.
 // It panics if value has no JSON form, which is a programming error.
 func (r *Ring) Token(purpose string, value any, expires time.Time) string {
-	body, err := json.Marshal(value)
-	if err != nil {
+	plain := bytes.NewBuffer(binary.BigEndian.AppendUint64(nil, uint64(max(expires.UnixMilli(), 0))))
+	encoder := json.NewEncoder(plain)
+	encoder.SetEscapeHTML(false) // a URL's & would take six bytes of a cookie
+	if err := encoder.Encode(value); err != nil {
 		panic(err)
 	}
-	plain := binary.BigEndian.AppendUint64(nil, uint64(max(expires.UnixMilli(), 0)))
-	return tokenEncoding.EncodeToString(r.Seal(purpose, append(plain, body...)))
+	return tokenEncoding.EncodeToString(r.Seal(purpose, plain.Bytes()))
 }
 
 // OpenToken reverses Token. It fails with ErrInvalid, ErrUnknownKey or ErrExpired.

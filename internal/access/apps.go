@@ -1,0 +1,116 @@
+package access
+
+import (
+	"cmp"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"example.com/ssobroker/internal/config"
+	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/rolemap"
+)
+
+// App is a registered app, or the console.
+type App struct {
+	*config.App
+	// Origin and Path make up URL.
+	Origin, Path string
+	// SharesCookie is false when the app's host needs Cookie, a cookie of its own.
+	SharesCookie bool
+	Cookie       web.Cookie
+
+	scheme string
+	base   string // Path in its first reading
+	rules  []Rule
+}
+
+// Tenant is what the app's roles are worked out for.
+func (a *App) Tenant() rolemap.Target { return rolemap.Target{App: a.ID, Org: a.Org, Site: a.Site} }
+
+// Rule is what a caller needs to pass. The zero Rule asks for any role in the app.
+type Rule struct {
+	config.AppRule
+	// Number counts from 1 in the app's settings.
+	Number int
+	// AnyApp lets a role in any app, or in the console, do.
+	AnyApp bool
+	// Unfinished admits a login that still has to change its password or enrol for codes.
+	Unfinished bool
+}
+
+// Target is what a caller wants to reach.
+type Target struct {
+	App *App
+	// Rule is nil when none applies.
+	Rule *Rule
+	// Method and Path are as the caller sent them.
+	Method, Path string
+}
+
+// Apps finds apps by id and by URL.
+type Apps struct {
+	Console *App
+	// All is in the order of the settings, without the console.
+	All []*App
+
+	byID   map[string]*App
+	byHost map[string][]*App
+}
+
+// NewApps indexes the apps of cfg.
+func NewApps(cfg *config.Config, site *web.Site) *Apps {
+	apps := &Apps{byID: map[string]*App{}, byHost: map[string][]*App{}}
+	apps.Console, _ = newApp(&config.App{ID: config.Console, Name: cfg.Branding.Name, URL: cfg.PublicURL, Org: cfg.Org, Site: cfg.Site}, site)
+	for i := range cfg.Apps {
+		app, host := newApp(&cfg.Apps[i], site)
+		apps.All, apps.byID[app.ID] = append(apps.All, app), app
+		apps.byHost[host] = append(apps.byHost[host], app)
+		slices.SortStableFunc(apps.byHost[host], innermostFirst)
+	}
+	return apps
+}
+
+func innermostFirst(a, b *App) int { return cmp.Compare(len(b.base), len(a.base)) }
+
+func newApp(settings *config.App, site *web.Site) (app *App, host string) {
+	u, _ := url.Parse(settings.URL) // checked when it was loaded
+	app = &App{
+		App: settings, Origin: u.Scheme + "://" + u.Host, Path: u.EscapedPath(), SharesCookie: site.SharesCookie(u),
+		Cookie: web.HostCookie("broker_app_"+settings.ID, u.Scheme == "https"),
+		scheme: u.Scheme, base: firstReading(u.EscapedPath()),
+	}
+	if app.Cookie.Secure && site.Session.SameSite == http.SameSiteNoneMode {
+		app.Cookie.SameSite = http.SameSiteNoneMode
+	}
+	for i, rule := range settings.Rules {
+		app.rules = append(app.rules, Rule{AppRule: rule, Number: i + 1})
+	}
+	return app, u.Host
+}
+
+// ByID returns the registered app, or nil.
+func (a *Apps) ByID(id string) *App { return a.byID[id] }
+
+// onHost accepts the other spellings of a host: upper case, and the scheme's default port.
+func (a *Apps) onHost(scheme, host string) []*App {
+	if apps := a.byHost[host]; apps != nil {
+		return apps
+	}
+	return a.byHost[normalHost(scheme, host)]
+}
+
+// normalHost lowers ASCII only: Unicode has letters whose lower case is an ASCII one.
+func normalHost(scheme, host string) string {
+	host = strings.Map(func(r rune) rune {
+		if 'A' <= r && r <= 'Z' {
+			return r + 'a' - 'A'
+		}
+		return r
+	}, host)
+	if scheme == "https" {
+		return strings.TrimSuffix(host, ":443")
+	}
+	return strings.TrimSuffix(host, ":80")
+}

@@ -1,0 +1,135 @@
+package access
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"sync/atomic"
+
+	"example.com/ssobroker/internal/signing"
+	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/oidc"
+	"example.com/ssobroker/session"
+)
+
+// The values of session.Session.Kind.
+const (
+	// KindLogin has the cookie, or the API token, for its id.
+	KindLogin = ""
+	// KindREST has a refresh token for its id, and is named by its JWTs.
+	KindREST = "rest"
+	// KindRESTReplaced is kept only so that its JWTs can run out, or be revoked.
+	KindRESTReplaced = "rest-replaced"
+)
+
+// Caller is whom a credential names.
+type Caller struct {
+	// Session is not a stored one for a ticket, or for the provider's token.
+	Session *session.Session
+	Ticket  *Ticket
+	// Degraded means that the caller gets in on an outage's terms.
+	Degraded bool
+	// Issued and Expires are the credential's, in Unix seconds.
+	Issued, Expires int64
+
+	memo *atomic.Value
+}
+
+// identify takes the first credential that names someone. If none does and one
+// could not be checked, the answer is not known.
+func (d *Decider) identify(ctx context.Context, q *Question) (Caller, *Identity, *web.Error) {
+	worst := ErrNoSession
+	for _, token := range q.Credentials.tokens[:q.Credentials.count] {
+		caller, refusal := d.resolve(ctx, token, q)
+		if refusal == nil {
+			if identity := d.IdentityIn(ctx, &caller, q.Target.App); identity != nil {
+				return caller, identity, nil
+			}
+			d.endDisowned(ctx, &caller)
+		} else if refusal != ErrNoSession {
+			worst = refusal
+		}
+	}
+	return Caller{}, nil, worst
+}
+
+func (d *Decider) resolve(ctx context.Context, token string, q *Question) (Caller, *web.Error) {
+	switch shape := shapeOf(token); {
+	case q.Credentials.refresh:
+		return d.resolveSession(ctx, session.KeyOf(token), KindREST)
+	case shape == sessionID:
+		return d.resolveSession(ctx, session.KeyOf(token), KindLogin)
+	case shape == sealedPass:
+		return d.resolvePass(ctx, token, q.Target.App)
+	case d.JWTs.IsOurs(token):
+		return d.resolveJWT(ctx, token)
+	case q.ProviderTokens && d.Provider != nil:
+		return d.resolveProviderToken(ctx, token)
+	}
+	return Caller{}, ErrNoSession
+}
+
+func (d *Decider) resolveSession(ctx context.Context, key session.Key, kinds ...string) (Caller, *web.Error) {
+	active, err := d.Sessions.Check(ctx, key)
+	if errors.Is(err, session.ErrNotRefreshed) && d.Provider == nil {
+		d.endDisowned(ctx, &Caller{Session: &session.Session{Key: key}})
+		return Caller{}, ErrNoSession
+	}
+	if err != nil {
+		return Caller{}, RefuseSession(err)
+	}
+	if !slices.Contains(kinds, active.Kind) {
+		return Caller{}, ErrNoSession
+	}
+	return Caller{Session: active.Session, Degraded: active.Degraded, Issued: active.Created.Unix(), Expires: active.Expires.Unix(), memo: active.Memo}, nil
+}
+
+// RefuseSession turns an error of the session package into a refusal.
+func RefuseSession(err error) *web.Error {
+	switch {
+	case errors.Is(err, session.ErrNotFound):
+		return ErrNoSession
+	case errors.Is(err, session.ErrNotRefreshed):
+		return web.Refuse(http.StatusServiceUnavailable, oidc.CodeRefreshFailed,
+			"Your sign-in cannot be confirmed with the identity provider at the moment. It is kept, and resumes when the provider is back.").Because(err)
+	case errors.Is(err, session.ErrUnreadable):
+		return web.Refuse(http.StatusServiceUnavailable, "store_unavailable",
+			"This replica cannot open your session, because the replicas differ in their secret or their release. The session is kept.").Because(err)
+	}
+	return web.Unavailable(err)
+}
+
+func (d *Decider) resolveJWT(ctx context.Context, token string) (Caller, *web.Error) {
+	claims, err := d.JWTs.Verify(ctx, token)
+	if errors.Is(err, signing.ErrUnavailable) {
+		return Caller{}, web.Unavailable(err)
+	} else if err != nil {
+		return Caller{}, ErrNoSession
+	}
+	caller, refusal := d.resolveSession(ctx, claims.Session, KindREST, KindRESTReplaced)
+	caller.Issued, caller.Expires = claims.IssuedAt.Unix(), claims.ExpiresAt.Unix()
+	return caller, refusal
+}
+
+func (d *Decider) resolveProviderToken(ctx context.Context, token string) (Caller, *web.Error) {
+	who, err := d.Provider.VerifyAccessToken(ctx, token)
+	if failure, ok := errors.AsType[*oidc.Error](err); ok && failure.Outage {
+		return Caller{}, web.Refuse(http.StatusServiceUnavailable, failure.Code, failure.Message).Because(err)
+	} else if err != nil {
+		return Caller{}, ErrNoSession
+	}
+	return Caller{Session: SSOSession(who), Issued: who.IssuedAt.Unix(), Expires: who.Expiry.Unix()}, nil
+}
+
+// SSOSession describes someone whom the provider vouches for. It has no lifetimes yet.
+func SSOSession(who *oidc.Identity) *session.Session {
+	return &session.Session{
+		Identity: session.Identity{
+			Provider: session.ProviderSSO, ID: who.Subject, Username: who.Username, Name: who.Name, Email: who.Email,
+			Groups: who.Groups, RealmRoles: who.RealmRoles,
+		},
+		ProviderSession: who.SessionID,
+		AuthTime:        who.AuthTime,
+	}
+}

@@ -1,0 +1,164 @@
+// Package access is the one place that says yes.
+//
+// Every entrance turns its request into credentials and a Target, and asks Decide.
+// That finds out who is calling (caller.go), what they hold in the target's app
+// (identity.go), and whether the target's rule lets that pass. Apps.Locate turns a
+// URL into a Target, and a Gate does all of this for an HTTP request and records it.
+package access
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"example.com/ssobroker/fallback"
+	"example.com/ssobroker/internal/config"
+	"example.com/ssobroker/internal/ledger"
+	"example.com/ssobroker/internal/restjwt"
+	"example.com/ssobroker/internal/seal"
+	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/oidc"
+	"example.com/ssobroker/rolemap"
+	"example.com/ssobroker/session"
+)
+
+// The roles that pass more than they are granted.
+const (
+	RoleSuperuser = "advisable"
+	RoleAdmin     = "admin"
+)
+
+// The codes of a login that is not finished.
+const (
+	CodePasswordChange = "password_change_required"
+	CodeTOTPEnrolment  = "totp_enrolment_required"
+)
+
+// ErrNoSession refuses a caller whom no credential names.
+var ErrNoSession = web.Refuse(http.StatusUnauthorized, "unauthenticated", "You are not signed in.")
+
+// Directory is the database's accounts and grants, as this replica knows them.
+type Directory interface {
+	// Revision moves whenever an answer of the other methods may have changed.
+	Revision() uint64
+	RolePermissions(role string) []string
+	// Account gives fallback.ErrNotFound for a missing or deleted one. Any other error means "could not ask".
+	Account(ctx context.Context, id string) (fallback.Account, error)
+}
+
+// Sources are what decisions are made from.
+type Sources struct {
+	Config    *config.Config
+	Apps      *Apps
+	Sessions  *session.Manager
+	Directory Directory
+	Static    *fallback.Static
+	Ring      *seal.Ring
+	JWTs      *restjwt.Issuer
+	// Provider is nil while SSO is off.
+	Provider *oidc.Client
+	// EndedTickets outlives a reload of the settings.
+	EndedTickets *ledger.Memory
+}
+
+// Decider decides under one version of the settings. It is safe for concurrent use.
+type Decider struct {
+	Sources
+	mapper *rolemap.Mapper
+	grants grantCache
+}
+
+// NewDecider makes a Decider.
+func NewDecider(sources Sources) *Decider {
+	return &Decider{Sources: sources, mapper: sources.Config.Mapper()}
+}
+
+// Question is one request for access.
+type Question struct {
+	Credentials Credentials
+	Target      Target
+	// PreflightOrigin is the Origin of a CORS preflight, which browsers send without credentials.
+	PreflightOrigin string
+	// ProviderTokens also accepts the provider's own access tokens, which cannot be revoked here.
+	ProviderTokens bool
+}
+
+// Decision is the answer. The zero Decision is a no.
+type Decision struct {
+	Allowed bool
+	// Refusal says why not: 401 for nobody, 403 for somebody, 503 when it cannot be known.
+	Refusal *web.Error
+	// Caller and Identity are empty for nobody, and for an anonymous allow.
+	Caller   Caller
+	Identity *Identity
+}
+
+// Decide answers a question.
+func (d *Decider) Decide(ctx context.Context, q Question) Decision {
+	app, rule := q.Target.App, q.Target.Rule
+	if q.PreflightOrigin != "" && slices.Contains(app.CORSOrigins, q.PreflightOrigin) {
+		return Decision{Allowed: true}
+	}
+	open := app.InsecureAuthOff || rule != nil && rule.Public
+	if open {
+		rule = nil
+	}
+	caller, identity, refusal := d.identify(ctx, &q)
+	if refusal == nil {
+		refusal = d.judge(ctx, &caller, identity, rule)
+	}
+	if refusal != nil && open {
+		return Decision{Allowed: true}
+	}
+	return Decision{Allowed: refusal == nil, Refusal: refusal, Caller: caller, Identity: identity}
+}
+
+func (d *Decider) judge(ctx context.Context, caller *Caller, identity *Identity, rule *Rule) *web.Error {
+	if rule == nil {
+		rule = &Rule{}
+	}
+	switch {
+	case identity.Unfinished != "" && !rule.Unfinished:
+		return refuseUnfinished(identity)
+	case len(identity.Roles) == 0 && !rule.AnyApp:
+		return RefuseRoles(identity.Reason, identity.App.Name)
+	case len(identity.Roles) == 0 && !d.HasAnyRole(ctx, caller):
+		return RefuseRoles(identity.Reason, "any app")
+	}
+	return identity.Passes(rule)
+}
+
+// Passes returns nil if the grant meets a rule's roles and permission, and otherwise why not.
+func (g *Grant) Passes(rule *Rule) *web.Error {
+	switch {
+	case g.HasRole(RoleSuperuser):
+		return nil
+	case len(rule.Roles) > 0 && !slices.ContainsFunc(rule.Roles, g.HasRole):
+		return web.Refuse(http.StatusForbidden, "role_required", "This needs the role "+strings.Join(rule.Roles, " or ")+".")
+	case rule.Permission != "" && !g.HasRole(RoleAdmin) && !slices.Contains(g.Permissions, rule.Permission):
+		return web.Refuse(http.StatusForbidden, "permission_required", "This needs the permission "+rule.Permission+".")
+	}
+	return nil
+}
+
+// refuseUnfinished tells the console what is left to do. To an app there is no session.
+func refuseUnfinished(identity *Identity) *web.Error {
+	switch {
+	case identity.App.ID != config.Console:
+		return ErrNoSession
+	case identity.Unfinished == CodePasswordChange:
+		return web.Refuse(http.StatusForbidden, CodePasswordChange, "You must change your password first.")
+	}
+	return web.Refuse(http.StatusForbidden, CodeTOTPEnrolment, "You must set up one-time codes first.")
+}
+
+// RefuseRoles explains one of rolemap's reasons to the person it is about.
+func RefuseRoles(reason, where string) *web.Error {
+	detail := map[string]string{
+		rolemap.ReasonGroupsClaimMissing: " The identity provider named no groups for you.",
+		rolemap.ReasonRoleMismatch:       " Your groups name a role that is not known here.",
+	}[reason]
+	return web.Refuse(http.StatusForbidden, reason, fmt.Sprintf("You have no role in %s.%s", where, detail))
+}

@@ -1,0 +1,107 @@
+package access
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/ssobroker/fallback"
+	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/session"
+)
+
+const (
+	passPrefix  = "b1."
+	passPurpose = "pass"
+	// TicketLife is the longest that a login made while the store is down can last.
+	TicketLife = 15 * time.Minute
+)
+
+// Pass is a credential that is sealed rather than stored. Bound to an app, it stands for
+// a session at that app alone. With a Ticket, it stands for a login that could not be stored.
+type Pass struct {
+	Session session.Key `json:"s"`
+	Ticket  *Ticket     `json:"t,omitempty"`
+	App     string      `json:"a,omitempty"`
+	// Grant, if set, must still be among the session's grants.
+	Grant string `json:"g,omitempty"`
+	// Issued and Expires are Unix seconds.
+	Issued  int64 `json:"i"`
+	Expires int64 `json:"e"`
+}
+
+// Ticket is a static account's login.
+type Ticket struct {
+	Account string `json:"u"`
+	Stamp   string `json:"m"`
+	Issued  int64  `json:"i"`
+}
+
+// NewTicket makes the pass of a static account that signed in while the store is down.
+func NewTicket(account fallback.Account) Pass {
+	now := time.Now()
+	return Pass{
+		Session: session.KeyOf(session.NewID()),
+		Ticket:  &Ticket{Account: account.ID, Stamp: account.Stamp, Issued: now.Unix()},
+		Issued:  now.Unix(),
+		Expires: now.Add(TicketLife).Unix(),
+	}
+}
+
+// PassFor makes a pass that works at one app, for as long as the caller's session does.
+func (c *Caller) PassFor(app *App) Pass {
+	return Pass{Session: c.Session.Key, Ticket: c.Ticket, App: app.ID, Issued: time.Now().Unix(), Expires: c.Session.Expires.Unix()}
+}
+
+// Seal turns a pass into a token.
+func (d *Decider) Seal(pass Pass) string {
+	return passPrefix + d.Ring.Token(passPurpose, pass, time.Unix(pass.Expires, 0))
+}
+
+// OpenPass reverses Seal. It does not say that the pass still gives access.
+func (d *Decider) OpenPass(token string) (pass Pass, ok bool) {
+	sealed, ok := strings.CutPrefix(token, passPrefix)
+	ok = ok && d.Ring.OpenToken(passPurpose, sealed, &pass) == nil
+	return pass, ok
+}
+
+// EndTicket refuses a ticket from now on. Other replicas cannot be told: the store is down.
+func (d *Decider) EndTicket(caller *Caller) {
+	d.EndedTickets.Spend(caller.Session.Key.String(), TicketLife)
+}
+
+func (d *Decider) resolvePass(ctx context.Context, token string, app *App) (caller Caller, refusal *web.Error) {
+	pass, ok := d.OpenPass(token)
+	if !ok || pass.App != "" && pass.App != app.ID {
+		return Caller{}, ErrNoSession
+	}
+	if pass.Ticket != nil {
+		caller, refusal = d.resolveTicket(ctx, pass)
+	} else {
+		caller, refusal = d.resolveSession(ctx, pass.Session, KindLogin)
+		if refusal == nil && pass.Grant != "" && !slices.Contains(caller.Session.Grants, session.Grant{ID: pass.Grant, App: pass.App}) {
+			return Caller{}, ErrNoSession
+		}
+	}
+	caller.Issued, caller.Expires = pass.Issued, pass.Expires
+	return caller, refusal
+}
+
+func (d *Decider) resolveTicket(ctx context.Context, pass Pass) (Caller, *web.Error) {
+	issued := time.Unix(pass.Ticket.Issued, 0)
+	account, known := d.Static.Account(pass.Ticket.Account)
+	if !known || time.Since(issued) >= TicketLife || d.EndedTickets.IsSpent(pass.Session.String()) || !d.StoreIsDown(ctx) {
+		return Caller{}, ErrNoSession
+	}
+	s := LocalSession(account)
+	s.Key, s.Account.Stamp = pass.Session, pass.Ticket.Stamp
+	s.Created, s.AuthTime, s.Expires = issued, issued, issued.Add(TicketLife)
+	return Caller{Session: s, Ticket: pass.Ticket, Degraded: true}, nil
+}
+
+// StoreIsDown goes by this replica's own polls, never by how a request fared.
+func (d *Decider) StoreIsDown(ctx context.Context) bool {
+	return errors.Is(d.Sessions.Health(ctx), session.ErrUnavailable)
+}

@@ -1,0 +1,85 @@
+// Package journal sends an event everywhere it belongs: the audit log, the
+// process log, the metrics and the webhooks.
+package journal
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+
+	"golang.org/x/time/rate"
+
+	"example.com/ssobroker/internal/audit"
+	"example.com/ssobroker/internal/metrics"
+	"example.com/ssobroker/internal/webhook"
+)
+
+// Journal is safe for concurrent use.
+type Journal struct {
+	audit    *audit.Log
+	webhooks *webhook.Sender
+	metrics  *metrics.Metrics
+	logger   *slog.Logger
+	cheap    *rate.Limiter
+}
+
+// New makes a Journal.
+func New(log *audit.Log, webhooks *webhook.Sender, counters *metrics.Metrics, logger *slog.Logger) *Journal {
+	return &Journal{audit: log, webhooks: webhooks, metrics: counters, logger: logger, cheap: rate.NewLimiter(2, 200)}
+}
+
+// Record returns once the event is durable. If the audit log can take nothing at all, the
+// event is still in the process log, and what it tells of goes ahead: a full disk must
+// not be what keeps the break-glass door shut.
+func (j *Journal) Record(ctx context.Context, event audit.Event) {
+	j.count(event)
+	j.write(ctx, event)
+}
+
+// RecordCheap is Record for a refusal that costs its caller nothing to repeat.
+// In a flood, most are only counted.
+func (j *Journal) RecordCheap(ctx context.Context, event audit.Event) {
+	j.count(event)
+	if j.cheap.Allow() {
+		j.write(ctx, event)
+	}
+}
+
+// Announce is Record for an event that is in the audit log already.
+func (j *Journal) Announce(event audit.Event) {
+	event = event.Clean()
+	level := slog.LevelInfo
+	if event.Action == audit.ActionBreakGlassLogin || event.Action == audit.ActionLockout {
+		level = slog.LevelWarn
+	}
+	var fields []slog.Attr
+	for _, field := range [][2]string{
+		{"outcome", event.Outcome}, {"actor", event.Actor}, {"name", event.ActorName}, {"address", event.Address},
+		{"target", event.Target}, {"app", event.App}, {"detail", event.Detail}, {"request_id", event.RequestID},
+	} {
+		if field[1] != "" {
+			fields = append(fields, slog.String(field[0], field[1]))
+		}
+	}
+	j.logger.LogAttrs(context.Background(), level, event.Action, fields...)
+	j.webhooks.Send(event)
+}
+
+func (j *Journal) write(ctx context.Context, event audit.Event) {
+	if err := j.audit.Record(ctx, event); err != nil {
+		j.logger.Error("an event is missing from the audit log", "action", event.Action, "error", err)
+	}
+	j.Announce(event)
+}
+
+func (j *Journal) count(event audit.Event) {
+	switch event.Action {
+	case audit.ActionBreakGlassLogin:
+		j.metrics.BreakGlassLogins.Inc()
+		fallthrough
+	case audit.ActionLogin:
+		j.metrics.Logins.WithLabelValues(cmp.Or(event.Provider, "local"), event.Outcome).Inc()
+	case audit.ActionLockout:
+		j.metrics.Lockouts.Inc()
+	}
+}

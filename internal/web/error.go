@@ -1,0 +1,122 @@
+package web
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"log/slog"
+	"math"
+	"net/http"
+	"strconv"
+	"time"
+
+	"golang.org/x/time/rate"
+)
+
+// Error is a refusal or a failure. Its cause goes to the log only; the request id joins the two.
+type Error struct {
+	Status  int
+	Code    string
+	Message string
+	Cause   error
+	// RetryAfter becomes the header of that name.
+	RetryAfter time.Duration
+	// Retry is where the page's "start again" link leads, if not to plain /login.
+	Retry string
+}
+
+// Refuse makes an Error.
+func Refuse(status int, code, message string) *Error {
+	return &Error{Status: status, Code: code, Message: message}
+}
+
+// BadRequest refuses input that cannot be understood.
+func BadRequest(message string) *Error {
+	return Refuse(http.StatusBadRequest, "invalid_request", message)
+}
+
+// Unavailable says that the answer is not known, because a store could not be asked.
+func Unavailable(cause error) *Error {
+	return &Error{Status: http.StatusServiceUnavailable, Code: "store_unavailable", Cause: cause,
+		Message: "The sign-in service cannot reach its storage. Nobody has been signed out: try again shortly."}
+}
+
+// Because returns a copy with a private cause.
+func (e *Error) Because(cause error) *Error {
+	with := *e
+	with.Cause = cause
+	return &with
+}
+
+func (e *Error) Error() string {
+	if e.Cause != nil {
+		return e.Code + ": " + e.Cause.Error()
+	}
+	return e.Code + ": " + e.Message
+}
+
+func (e *Error) Unwrap() error { return e.Cause }
+
+// AsError finds the Error in err. Anything else is a fault of ours, and is not shown.
+func AsError(err error) *Error {
+	if e, ok := errors.AsType[*Error](err); ok {
+		return e
+	}
+	return &Error{Status: http.StatusInternalServerError, Code: "internal_error", Cause: err,
+		Message: "Something went wrong in the sign-in service. An administrator can find it in the log by the request id."}
+}
+
+// RequestID returns the id of the request being answered, and makes it on first use.
+// It is never taken from the caller, who could then pass for another request.
+func RequestID(w http.ResponseWriter) string {
+	id := w.Header().Get("X-Request-Id")
+	if id == "" {
+		id = rand.Text()[:16]
+		w.Header().Set("X-Request-Id", id)
+	}
+	return id
+}
+
+// ErrorWriter turns every error into a page or JSON.
+type ErrorWriter struct {
+	logger *slog.Logger
+	page   func(http.ResponseWriter, *Error)
+	// logLimit keeps an outage under load from filling the disk.
+	logLimit *rate.Limiter
+}
+
+// NewErrorWriter takes the function that renders the error page.
+func NewErrorWriter(logger *slog.Logger, page func(http.ResponseWriter, *Error)) *ErrorWriter {
+	return &ErrorWriter{logger: logger, page: page, logLimit: rate.NewLimiter(20, 200)}
+}
+
+// Write answers with err, as a page or as JSON.
+func (ew *ErrorWriter) Write(w http.ResponseWriter, err error, asPage bool) {
+	e := ew.Prepare(w, err)
+	if asPage {
+		ew.page(w, e)
+		return
+	}
+	JSON(w, e.Status, map[string]string{"error": e.Code, "message": e.Message, "request_id": RequestID(w)})
+}
+
+// Prepare logs err and sets its headers, for a caller that shows it in a page of its own.
+func (ew *ErrorWriter) Prepare(w http.ResponseWriter, err error) *Error {
+	e, id := AsError(err), RequestID(w)
+	if e.RetryAfter > 0 {
+		w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(e.RetryAfter.Seconds()))))
+	}
+	level := slog.LevelInfo
+	switch {
+	case e.Status == http.StatusInternalServerError:
+		level = slog.LevelError
+	case e.Status == http.StatusUnauthorized && e.Cause == nil, e.Status == http.StatusNotFound, errors.Is(e.Cause, context.Canceled):
+		level = slog.LevelDebug
+	case e.Status > http.StatusInternalServerError:
+		level = slog.LevelWarn
+	}
+	if ctx := context.Background(); ew.logger.Enabled(ctx, level) && ew.logLimit.Allow() {
+		ew.logger.Log(ctx, level, "request refused", "request_id", id, "status", e.Status, "error", e.Error())
+	}
+	return e
+}
