@@ -15,6 +15,7 @@ const (
 	defaultPageSize = 50
 	maxPageSize     = 1000
 	maxHours        = 31 * 24
+	walkPageSize    = 500
 )
 
 // Filter picks the entries that meet all of its non-zero fields.
@@ -174,11 +175,10 @@ func (l *Log) selectRows(ctx context.Context, where conditions, order string, li
 // walk visits the matching rows up to seq last, oldest first. It reads a page at
 // a time, so a slow visitor holds no connection.
 func (l *Log) walk(ctx context.Context, filter Filter, last int64, visit func(row) error) error {
-	const pageSize = 1000
 	for from := int64(math.MinInt64); ; {
 		where := filter.conditions(l.db.Dialect())
 		where.add("seq >= ? AND seq <= ?", from, last)
-		rows, err := l.selectRows(ctx, where, "seq", pageSize)
+		rows, err := l.selectRows(ctx, where, "seq", walkPageSize)
 		if err != nil {
 			return err
 		}
@@ -187,9 +187,9 @@ func (l *Log) walk(ctx context.Context, filter Filter, last int64, visit func(ro
 				return err
 			}
 		}
-		if len(rows) < pageSize || rows[pageSize-1].Seq == last {
+		if len(rows) < walkPageSize || rows[walkPageSize-1].Seq == last {
 			return nil
 		}
-		from = rows[pageSize-1].Seq + 1
+		from = rows[walkPageSize-1].Seq + 1
 	}
 }

@@ -40,8 +40,14 @@ type spool struct {
 	logger *slog.Logger
 
 	countMu sync.Mutex
-	counted fs.FileInfo
-	lines   int
+	counted tally
+}
+
+type tally struct {
+	// start holds the first line's nonce, and so tells one spool file from the next.
+	start [32]byte
+	size  int64
+	lines int
 }
 
 // add returns one result per entry.
@@ -228,7 +234,7 @@ func (s *spool) decode(line []byte) (entry Entry, ok bool) {
 	return entry, ok
 }
 
-// count reads the file only when it has changed, since probes ask often.
+// count reads only what was added since the last call, since probes ask often.
 func (s *spool) count() int {
 	s.countMu.Lock()
 	defer s.countMu.Unlock()
@@ -237,17 +243,18 @@ func (s *spool) count() int {
 		return 0
 	}
 	defer func() { _ = file.Close() }()
-	info, err := file.Stat()
-	if err != nil || s.counted != nil && info.Size() == s.counted.Size() && info.ModTime().Equal(s.counted.ModTime()) {
-		return s.lines
+	var fresh tally
+	_, _ = file.ReadAt(fresh.start[:], 0) // a shorter file leaves zeros
+	if fresh.start != s.counted.start {
+		s.counted = fresh
 	}
-	s.counted, s.lines = info, 0
-	for buffer := make([]byte, 64<<10); err == nil; {
+	for buffer := make([]byte, 32<<10); err == nil; {
 		var n int
-		n, err = file.Read(buffer)
-		s.lines += bytes.Count(buffer[:n], []byte{'\n'})
+		n, err = file.ReadAt(buffer, s.counted.size)
+		s.counted.size += int64(n)
+		s.counted.lines += bytes.Count(buffer[:n], []byte{'\n'})
 	}
-	return s.lines
+	return s.counted.lines
 }
 
 func endsLine(file *os.File, size int64) bool {

@@ -214,13 +214,18 @@ func (s *Sender) deliverDue(ctx context.Context, r *receiver) {
 	}
 }
 
-// nextDue picks the longest overdue, and so new deliveries before retries.
+// nextDue picks a break-glass login, or else the longest overdue, which puts
+// new deliveries before retries.
 func (s *Sender) nextDue(r *receiver) (next *delivery, hook config.Webhook) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := time.Now()
 	for _, d := range r.waiting {
-		if !d.due.After(now) && (next == nil || d.due.Before(next.due)) {
+		switch {
+		case d.due.After(now):
+		case d.action == audit.ActionBreakGlassLogin:
+			return d, r.hook
+		case next == nil || d.due.Before(next.due):
 			next = d
 		}
 	}
