@@ -1,0 +1,224 @@
+package accounts
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"example.com/ssobroker/fallback"
+)
+
+const (
+	pollInterval = 250 * time.Millisecond
+	cacheSize    = 20_000
+	// When more accounts than this have changed, the whole cache is dropped.
+	maxChanged = 1000
+)
+
+var errNotRead = errors.New("the accounts have not been read yet")
+
+// Directory is this process's view of accounts and grants, for deciding on
+// access without asking the database. It is as fresh as the last Sync.
+type Directory struct {
+	store    *Store
+	revision atomic.Uint64
+	// syncing admits one Sync at a time, and guards synced.
+	syncing chan struct{}
+	synced  int64
+
+	mu     sync.RWMutex
+	health error
+	grants map[string][]string
+	// cache holds nil for an account that is missing or deleted.
+	cache map[int64]*fallback.Account
+}
+
+// Watch returns the Store's one Directory. Changes made through the Store show in it before they return.
+func (s *Store) Watch() *Directory {
+	s.directory.CompareAndSwap(nil, &Directory{store: s, syncing: make(chan struct{}, 1), synced: -1,
+		health: classify(errNotRead), cache: map[int64]*fallback.Account{}})
+	return s.directory.Load()
+}
+
+// Run follows the changes of other processes until ctx ends.
+func (d *Directory) Run(ctx context.Context) {
+	ticker := time.NewTicker(pollInterval)
+	defer ticker.Stop()
+	for {
+		_ = d.Sync(ctx) // kept for Health
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// Revision moves whenever an account or a grant may have changed. It means nothing
+// to other processes. To cache a result under it, read it before working that out.
+func (d *Directory) Revision() uint64 { return d.revision.Load() }
+
+// Health returns why the last Sync failed, or nil.
+func (d *Directory) Health() error {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.health
+}
+
+// RolePermissions returns, sorted, the role's permissions from the settings and those granted at run time.
+func (d *Directory) RolePermissions(role string) []string {
+	for _, known := range d.store.roles() {
+		if known.Name == role {
+			d.mu.RLock()
+			all := slices.Concat(known.Permissions, d.grants[role])
+			d.mu.RUnlock()
+			slices.Sort(all)
+			return slices.Compact(all)
+		}
+	}
+	return nil
+}
+
+// Account returns ErrNotFound for an account that is missing or deleted. While the
+// database is down it answers at once: with its copy if it has one that it knows
+// of no change to, and otherwise with fallback.ErrUnavailable.
+func (d *Directory) Account(ctx context.Context, id string) (fallback.Account, error) {
+	return d.account(ctx, id, false)
+}
+
+// Reload is Account without the cache. A session made on another replica may carry
+// a stamp that is newer than the copy here: ask this before ending it for good.
+func (d *Directory) Reload(ctx context.Context, id string) (fallback.Account, error) {
+	return d.account(ctx, id, true)
+}
+
+func (d *Directory) account(ctx context.Context, id string, fresh bool) (fallback.Account, error) {
+	number, ok := ParseID(id)
+	if !ok {
+		return fallback.Account{}, ErrNotFound
+	}
+	d.mu.RLock()
+	account, cached := d.cache[number]
+	d.mu.RUnlock()
+	if fresh || !cached {
+		var err error
+		if account, err = d.fetch(ctx, number); err != nil {
+			return fallback.Account{}, err
+		}
+	}
+	if account == nil {
+		return fallback.Account{}, ErrNotFound
+	}
+	return *account, nil
+}
+
+func (d *Directory) fetch(ctx context.Context, id int64) (*fallback.Account, error) {
+	err := d.Health()
+	if errors.Is(err, errNotRead) {
+		err = d.Sync(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	revision := d.Revision()
+	var account *fallback.Account
+	if r, err := live(load(ctx, d.store.db, id)); err == nil {
+		account = new(r.identity())
+	} else if !errors.Is(err, ErrNotFound) {
+		return nil, err
+	}
+
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	// A change noticed since the read began may be one that the read missed.
+	if d.Revision() != revision {
+		return account, nil
+	}
+	if old, cached := d.cache[id]; cached {
+		// Two reads disagree and either may be the later, so neither is kept.
+		if (old == nil) != (account == nil) || old != nil && old.Version != account.Version {
+			delete(d.cache, id)
+			d.revision.Add(1)
+		}
+		return account, nil
+	}
+	for other := range d.cache {
+		if len(d.cache) < cacheSize {
+			break
+		}
+		delete(d.cache, other)
+	}
+	d.cache[id] = account
+	return account, nil
+}
+
+// Sync catches up with every change committed before the call.
+func (d *Directory) Sync(ctx context.Context) error {
+	select {
+	case d.syncing <- struct{}{}:
+		defer func() { <-d.syncing }()
+	case <-ctx.Done():
+		return classify(ctx.Err())
+	}
+	bounded, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
+	err := classify(d.catchUp(bounded))
+	// A caller that gives up says nothing about the database.
+	if err == nil || ctx.Err() == nil {
+		d.mu.Lock()
+		d.health = err
+		d.mu.Unlock()
+	}
+	return err
+}
+
+func (d *Directory) catchUp(ctx context.Context) error {
+	db := d.store.db
+	revision, err := readRevision(ctx, db)
+	if err != nil || revision == d.synced {
+		return err
+	}
+	// After an outage, or with a lower revision, this may be a restored database with another history.
+	everything := revision < d.synced || d.Health() != nil
+	var changed []int64
+	if !everything {
+		err = db.Query(ctx, func(rows *sql.Rows) error {
+			changed = append(changed, 0)
+			return rows.Scan(&changed[len(changed)-1])
+		}, "SELECT id FROM accounts WHERE revision > ? LIMIT ?", d.synced, maxChanged)
+	}
+	var grants map[string][]string
+	if err == nil {
+		grants, err = readGrants(ctx, db)
+	}
+
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	// Something has changed. If we could not learn what, no copy is to be trusted.
+	if everything || err != nil || len(changed) == maxChanged {
+		clear(d.cache)
+	}
+	for _, id := range changed {
+		delete(d.cache, id)
+	}
+	if err == nil {
+		d.grants, d.synced = grants, revision
+	}
+	d.revision.Add(1)
+	return err
+}
+
+// changed follows a commit by this process. The account's copy goes even if the database now does.
+func (d *Directory) changed(ctx context.Context, id int64) {
+	d.mu.Lock()
+	delete(d.cache, id)
+	d.revision.Add(1)
+	d.mu.Unlock()
+	_ = d.Sync(ctx) // Run tries again
+}
