@@ -36,6 +36,9 @@ type DB struct {
 // Dialect says which kind of server this is.
 func (db *DB) Dialect() Dialect { return db.dialect }
 
+// Ping reports whether the database answers. Unlike a query, it works before Migrate.
+func (db *DB) Ping(ctx context.Context) error { return db.pool.PingContext(ctx) }
+
 // Close releases the connections.
 func (db *DB) Close() error { return db.pool.Close() }
 
