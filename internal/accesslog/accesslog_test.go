@@ -189,11 +189,20 @@ func TestWriteDoesNotAllocate(t *testing.T) {
 	}
 }
 
+// BenchmarkWrite includes the writes to the file. It waits for them, since an
+// unpaced loop outruns any disk and would time entries being dropped.
 func BenchmarkWrite(b *testing.B) {
 	l, e := open(b, filepath.Join(b.TempDir(), "access.log")), sample()
 	b.ReportAllocs()
-	for b.Loop() {
+	for i := 0; b.Loop(); i++ {
 		l.Write(e)
+		if i%500 == 0 {
+			l.fileMu.Lock()
+			_ = l.flush()
+			l.fileMu.Unlock()
+		}
 	}
-	b.ReportMetric(float64(l.Dropped())/float64(b.N), "dropped/op")
+	if l.Dropped() > 0 {
+		b.Fatalf("%d entries dropped", l.Dropped())
+	}
 }

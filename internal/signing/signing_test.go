@@ -105,7 +105,7 @@ func TestAnotherLibraryVerifiesWithTheJWKS(t *testing.T) {
 	for _, alg := range []string{ES256, RS256} {
 		token, err := k.Sign(t.Context(), alg, "logout+jwt", jwt.RegisteredClaims{Subject: "db:1"})
 		must(t, err)
-		parsed, err := jose.ParseSigned(token, []jose.SignatureAlgorithm{jose.SignatureAlgorithm(alg)})
+		parsed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{jose.SignatureAlgorithm(alg)})
 		must(t, err)
 		key := jwks.Key(header(t, token, "kid"))[0]
 		payload, err := parsed.Verify(key)

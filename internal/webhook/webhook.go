@@ -69,6 +69,11 @@ func (s *Sender) Configure(hooks []config.Webhook) {
 	old := s.receivers
 	s.receivers = nil
 	for _, hook := range hooks {
+		for _, name := range hook.Events {
+			if !slices.ContainsFunc(Events(), func(action string) bool { return matches(name, action) }) {
+				s.logger.Warn("a webhook asks for an event that is never sent", "host", hostOf(hook), "event", name, "known", Events())
+			}
+		}
 		r := &receiver{turn: make(chan struct{}, 1)}
 		if i := slices.IndexFunc(old, func(r *receiver) bool { return r.hook.URL == hook.URL }); i >= 0 {
 			r = old[i]
@@ -110,10 +115,12 @@ func (s *Sender) Send(event audit.Event) {
 }
 
 func wants(hook config.Webhook, action string) bool {
-	return len(hook.Events) == 0 || slices.ContainsFunc(hook.Events, func(name string) bool {
-		family, wild := strings.CutSuffix(name, "*")
-		return name == action || wild && strings.HasPrefix(action, family)
-	})
+	return len(hook.Events) == 0 || slices.ContainsFunc(hook.Events, func(name string) bool { return matches(name, action) })
+}
+
+func matches(name, action string) bool {
+	family, wild := strings.CutSuffix(name, "*")
+	return name == action || wild && strings.HasPrefix(action, family)
 }
 
 func (s *Sender) nudge() {

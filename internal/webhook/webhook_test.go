@@ -129,6 +129,14 @@ func TestOnlyWantedEventsAreSent(t *testing.T) {
 	})
 }
 
+func TestMisspeltEventIsReported(t *testing.T) {
+	var log strings.Builder
+	(&network{}).sender(&log, hook("a.test", "account.*", "login.breakglass", "account.add"))
+	if text := log.String(); strings.Count(text, "never sent") != 1 || !strings.Contains(text, "event=login.breakglass") {
+		t.Errorf("log: %s", text)
+	}
+}
+
 func TestRetriesBackOffThenGiveUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var log bytes.Buffer
