@@ -69,34 +69,18 @@ func (d *Directory) Health() error {
 	return d.health
 }
 
-// RolePermissions returns, sorted, the role's permissions from the settings and those granted at run time.
+// RolePermissions returns, sorted, what the role is granted at run time on top of
+// its permissions in the settings. The slice is shared: do not change it.
 func (d *Directory) RolePermissions(role string) []string {
-	for _, known := range d.store.roles() {
-		if known.Name == role {
-			d.mu.RLock()
-			all := slices.Concat(known.Permissions, d.grants[role])
-			d.mu.RUnlock()
-			slices.Sort(all)
-			return slices.Compact(all)
-		}
-	}
-	return nil
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return slices.Clip(d.grants[role])
 }
 
 // Account returns ErrNotFound for an account that is missing or deleted. While the
 // database is down it answers at once: with its copy if it has one that it knows
 // of no change to, and otherwise with fallback.ErrUnavailable.
 func (d *Directory) Account(ctx context.Context, id string) (fallback.Account, error) {
-	return d.account(ctx, id, false)
-}
-
-// Reload is Account without the cache. A session made on another replica may carry
-// a stamp that is newer than the copy here: ask this before ending it for good.
-func (d *Directory) Reload(ctx context.Context, id string) (fallback.Account, error) {
-	return d.account(ctx, id, true)
-}
-
-func (d *Directory) account(ctx context.Context, id string, fresh bool) (fallback.Account, error) {
 	number, ok := ParseID(id)
 	if !ok {
 		return fallback.Account{}, ErrNotFound
@@ -104,9 +88,11 @@ func (d *Directory) account(ctx context.Context, id string, fresh bool) (fallbac
 	d.mu.RLock()
 	account, cached := d.cache[number]
 	d.mu.RUnlock()
-	if fresh || !cached {
+	// An absence is asked about again, because it ends sessions for good and another
+	// replica may have just restored the account. Its copy is for outages only.
+	if account == nil {
 		var err error
-		if account, err = d.fetch(ctx, number); err != nil {
+		if account, err = d.fetch(ctx, number); err != nil && !cached {
 			return fallback.Account{}, err
 		}
 	}
@@ -138,14 +124,6 @@ func (d *Directory) fetch(ctx context.Context, id int64) (*fallback.Account, err
 	defer d.mu.Unlock()
 	// A change noticed since the read began may be one that the read missed.
 	if d.Revision() != revision {
-		return account, nil
-	}
-	if old, cached := d.cache[id]; cached {
-		// Two reads disagree and either may be the later, so neither is kept.
-		if (old == nil) != (account == nil) || old != nil && old.Version != account.Version {
-			delete(d.cache, id)
-			d.revision.Add(1)
-		}
 		return account, nil
 	}
 	for other := range d.cache {

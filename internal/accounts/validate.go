@@ -20,8 +20,8 @@ const (
 	maxListItems = 256
 )
 
-// listItem is the shape of a permission or an app id.
-var listItem = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._:-]{0,63}$`)
+// listItem covers what the settings allow as a role, a permission or an app id.
+var listItem = regexp.MustCompile(`^[A-Za-z0-9_-][A-Za-z0-9._:-]{0,63}$`)
 
 // CheckName returns an *Error unless name can be a username.
 func CheckName(name string) error { return checkLoginName("username", name) }
