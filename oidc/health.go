@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"log/slog"
 	"net/http"
 	"net/url"
@@ -160,7 +161,11 @@ func (c *Client) checkKeys(ctx context.Context) error {
 // logging anything, but also without looking at our credentials.
 func (c *Client) checkTokenEndpoint(ctx context.Context) error {
 	meta, _, _ := c.discovery.peek()
-	return probeResult("token endpoint", c.postForm(ctx, meta, meta.Token, url.Values{"grant_type": {"urn:ssobroker:health-check"}}))
+	err := c.postForm(ctx, meta, meta.Token, url.Values{"grant_type": {"urn:ssobroker:health-check"}})
+	if err == nil {
+		err = errors.New("success for a grant that does not exist") // a maintenance page, say
+	}
+	return probeResult("token endpoint", err)
 }
 
 // checkCredentials pushes an authorization request that is never used. It is the one call

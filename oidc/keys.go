@@ -95,6 +95,10 @@ func (k *keyCache) verify(ctx context.Context, signed *jose.JSONWebSignature, fr
 
 	switch {
 	case from == fromTokenEndpoint:
+		keys, _ = k.settled(ctx) // a fetch in flight can clear the token, though not condemn it
+		if payload, ok := verifyWith(keys, signed); ok {
+			return payload, nil
+		}
 		keys, err = k.fetchAnew(ctx)
 	case known:
 	case k.anyone.Allow():
