@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -169,8 +170,11 @@ func staysBelowApp(home string) bool {
 	if i := strings.IndexAny(home, "?#"); i >= 0 {
 		path = home[:i]
 	}
-	segments := strings.Split(strings.ReplaceAll(strings.ToLower(path), "%2e", "."), "/")
-	return !strings.HasPrefix(path, "//") && !strings.Contains(segments[0], ":") && !slices.Contains(segments, "..")
+	// Some servers decode before they resolve dots, and some drop what follows a semicolon.
+	path, err := url.PathUnescape(path)
+	segments := strings.Split(strings.ReplaceAll(path, `\`, "/"), "/")
+	climbs := func(segment string) bool { return segment == ".." || strings.HasPrefix(segment, "..;") }
+	return err == nil && !strings.HasPrefix(path, "//") && !strings.Contains(segments[0], ":") && !slices.ContainsFunc(segments, climbs)
 }
 
 func (m *Mapper) ruleFaults(rule Rule) []string {
