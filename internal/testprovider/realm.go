@@ -191,7 +191,7 @@ func (p *Provider) SetSessionLifetime(idle, maximum time.Duration) {
 	p.realm.idle, p.realm.maximum = idle, maximum
 }
 
-// AutoLoginCookie, in fast mode, signs in the user it names with no form.
+// AutoLoginCookie names the user whom fast mode signs in with no form.
 const AutoLoginCookie = "standin_user"
 
 // EnableFastMode is for benchmarks. Tokens are signed with ES256 and padded to their usual

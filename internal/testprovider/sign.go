@@ -141,7 +141,7 @@ func signPadded(method jwt.SigningMethod, key any, header, claims map[string]any
 	head, payload := mustJSON(header), mustJSON(claims)
 	if room := size*3/4 - len(head) - len(payload) - signatureBytes - len(`,"pad":""`); room > 0 {
 		filler := make([]byte, room)
-		rand.Read(filler) //nolint:errcheck // it never fails
+		rand.Read(filler)
 		claims["pad"] = encode(filler)[:room]
 		payload = mustJSON(claims)
 	}
