@@ -18,6 +18,7 @@ import (
 const (
 	recoveryCodes      = 10
 	recoveryHashPrefix = "sha256:"
+	maxLabelBytes      = 64
 	qrPixels           = 256
 	// Older panels made 80-bit secrets. New ones have 160.
 	minSecretBytes = 10
@@ -37,9 +38,7 @@ type Enrolment struct {
 // NewEnrolment makes a TOTP secret and ten recovery codes. An authenticator app
 // lists the secret under issuer and name.
 func NewEnrolment(issuer, name string) (Enrolment, error) {
-	// In the link, a colon separates the two.
-	label := strings.NewReplacer(":", " ")
-	key, err := totp.Generate(totp.GenerateOpts{Issuer: label.Replace(issuer), AccountName: label.Replace(name)})
+	key, err := totp.Generate(totp.GenerateOpts{Issuer: label(issuer), AccountName: label(name)})
 	if err != nil {
 		return Enrolment{}, fmt.Errorf("make a TOTP secret: %w", err)
 	}
@@ -55,6 +54,11 @@ func NewEnrolment(issuer, name string) (Enrolment, error) {
 		e.RecoveryHashes = append(e.RecoveryHashes, hashRecoveryCode(compact(code)))
 	}
 	return e, nil
+}
+
+// label keeps the QR code coarse enough to scan, and drops the colon that separates issuer from name.
+func label(text string) string {
+	return strings.ToValidUTF8(strings.ReplaceAll(text[:min(len(text), maxLabelBytes)], ":", " "), "")
 }
 
 // QRCode draws an Enrolment's URL as a PNG, for showing it again after a mistyped
