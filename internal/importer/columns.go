@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -220,12 +221,14 @@ func trim(s string) string {
 
 func parseFlag(cell string) (on, known bool) {
 	switch strings.ToLower(cell) {
-	case "1", "1.0", "true", "t", "yes", "y", "on":
+	case "1", "true", "t", "yes", "y", "on":
 		return true, true
-	case "", "0", "0.0", "false", "f", "no", "n", "off":
+	case "", "0", "false", "f", "no", "n", "off":
 		return false, true
 	}
-	return false, false
+	// A number format turns 1 into 1.00, 1,0 or 1E+00.
+	n, err := strconv.ParseFloat(strings.Replace(cell, ",", ".", 1), 64)
+	return n == 1, err == nil && (n == 0 || n == 1)
 }
 
 // splitRoles reads a list with commas, semicolons or bars, a JSON array, or a PostgreSQL array.

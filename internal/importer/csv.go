@@ -71,8 +71,8 @@ func (r *reading) csvRow(line int, header csvHeader, cells []string) error {
 		return r.refuse(line, errors.New("the Argon2 hash was split at its commas: put it in double quotes"))
 	// A short row is not padded: the missing cell may be the one that says "deleted".
 	case filled > len(columns), len(cells) < len(columns):
-		return r.refuse(line, fmt.Errorf("it has %d cells where the header has %d: write every cell, and quote those that hold %q",
-			len(cells), len(columns), header.separator))
+		return r.refuse(line, fmt.Errorf("it has %s where the header has %d: write every cell, and quote those that hold %q",
+			count(len(cells), "cell"), len(columns), header.separator))
 	}
 	return r.tableRow(line, columns, cells, r.tableHash)
 }

@@ -1,19 +1,24 @@
 package importer
 
 import (
+	"bufio"
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"io"
+	"regexp"
 	"strings"
+
+	"golang.org/x/text/encoding/charmap"
 
 	"example.com/ssobroker/internal/accounts"
 	"example.com/ssobroker/internal/password"
 )
 
 func (r *reading) geoserver(file io.Reader) error {
-	in := newInput(file)
+	in := newInput(declaredCodePage(file))
 	decoder := xml.NewDecoder(in)
-	// The bytes decided the encoding already; editors leave the declaration stale.
+	// The text is UTF-8 by now, whatever it declares.
 	decoder.CharsetReader = func(_ string, text io.Reader) (io.Reader, error) { return text, nil }
 	for {
 		line := in.advance(decoder.InputOffset())
@@ -40,6 +45,22 @@ func (r *reading) geoserver(file io.Reader) error {
 			}
 		}
 	}
+}
+
+var xmlEncoding = regexp.MustCompile(`^<\?xml[^>]*\sencoding\s*=\s*["']([\w-]+)`)
+
+// declaredCodePage converts a file that names its code page, as that takes no guessing.
+func declaredCodePage(file io.Reader) io.Reader {
+	buffered := bufio.NewReader(file)
+	start, _ := buffered.Peek(256) // a fault shows again at the next read
+	if match := xmlEncoding.FindSubmatch(start); match != nil {
+		for _, page := range charmap.All {
+			if strings.EqualFold(strings.ReplaceAll(fmt.Sprint(page), " ", "-"), string(match[1])) {
+				return page.NewDecoder().Reader(buffered)
+			}
+		}
+	}
+	return buffered
 }
 
 func geoserverUser(element xml.StartElement) (account accounts.Imported, err error) {
@@ -71,7 +92,7 @@ func geoserverUser(element xml.StartElement) (account accounts.Imported, err err
 		err = errors.New("crypt1 and crypt2 passwords are encrypted with GeoServer's keystore: " +
 			"switch its user group service to Digest and set the password again, or remove this user")
 	default:
-		err = errors.New("the password starts with neither digest1: nor plain:")
+		err = errors.New("the password starts with neither digest1: nor plain: and so has no known format")
 	}
 	return account, err
 }

@@ -56,6 +56,9 @@ func karafUser(name, value string, groups map[string][]string) (account accounts
 	}
 	account.Username = name
 	items := strings.Split(value, ",")
+	if len(items) > 1 && strings.HasPrefix(value, `"`) && strings.HasSuffix(value, `"`) {
+		return account, errors.New("the value is in quotes, which a properties file takes literally: remove them")
+	}
 	for _, item := range items[1:] {
 		item = trim(item)
 		group, isGroup := strings.CutPrefix(item, karafGroup)
