@@ -81,22 +81,27 @@ func (db *DB) Tx(ctx context.Context, work func(*Tx) error) error {
 	if db.dialect == MySQL {
 		options.Isolation = sql.LevelReadCommitted
 	}
-	// MySQL commits without a context, so a hung server is waited for on the side.
-	result := make(chan error, 1)
 	tx, err := db.pool.BeginTx(ctx, options)
 	if err != nil {
 		return err
 	}
+	committing := false
+	defer func() { // also after a panic, which would otherwise keep the locks
+		if !committing {
+			_ = await(ctx, tx.Rollback)
+		}
+	}()
 	if err := work(&Tx{statements{tx, db.dialect}}); err != nil {
-		go func() { result <- tx.Rollback() }()
-		_ = await(ctx, result)
 		return err
 	}
-	go func() { result <- tx.Commit() }()
-	return await(ctx, result)
+	committing = true
+	return await(ctx, tx.Commit)
 }
 
-func await(ctx context.Context, result <-chan error) error {
+// await runs end on the side, because MySQL ends a transaction without a context and its server may hang.
+func await(ctx context.Context, end func() error) error {
+	result := make(chan error, 1)
+	go func() { result <- end() }()
 	select {
 	case err := <-result:
 		return err

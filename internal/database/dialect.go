@@ -39,14 +39,14 @@ func (d Dialect) bind(query string) string {
 // columnTypes fills in the words that migrations use for what the dialects
 // spell differently. {key} is indexable text that compares byte by byte, and
 // {table} follows the closing bracket of CREATE TABLE.
-func (d Dialect) columnTypes() *strings.Replacer {
+func (d Dialect) columnTypes(mysqlCollation string) *strings.Replacer {
 	switch d {
 	case Postgres:
 		return strings.NewReplacer("{serial}", "BIGSERIAL PRIMARY KEY", "{key}", `VARCHAR(255) COLLATE "C"`,
 			"{text}", "TEXT", "{blob}", "BYTEA", "{table}", "")
 	case MySQL:
 		return strings.NewReplacer("{serial}", "BIGINT AUTO_INCREMENT PRIMARY KEY", "{key}", "VARCHAR(255)",
-			"{text}", "MEDIUMTEXT", "{blob}", "MEDIUMBLOB", "{table}", "ENGINE=InnoDB CHARSET=utf8mb4 COLLATE=utf8mb4_bin")
+			"{text}", "MEDIUMTEXT", "{blob}", "MEDIUMBLOB", "{table}", "ENGINE=InnoDB CHARSET=utf8mb4 COLLATE="+mysqlCollation)
 	default:
 		return strings.NewReplacer("{serial}", "INTEGER PRIMARY KEY AUTOINCREMENT", "{key}", "TEXT",
 			"{text}", "TEXT", "{blob}", "BLOB", "{table}", "")

@@ -3,6 +3,7 @@ package database
 import (
 	"context"
 	"database/sql"
+	"database/sql/driver"
 	"embed"
 	"errors"
 	"fmt"
@@ -27,6 +28,10 @@ const (
 	lockRetry    = 20 * time.Millisecond
 )
 
+// ErrNewerSchema means that a later version of the broker has migrated the database.
+// Trying again does not help.
+var ErrNewerSchema = errors.New("the database is from a newer version of the broker: run that version, or restore a backup from before the upgrade")
+
 // Migrate brings the schema up to date. Replicas may call it at the same time.
 func (db *DB) Migrate(ctx context.Context) error {
 	if db.migrated.Load() {
@@ -37,12 +42,23 @@ func (db *DB) Migrate(ctx context.Context) error {
 		return fmt.Errorf("reach the database: %w", err)
 	}
 	defer unlock()
+	have, want, err := db.SchemaVersions(ctx)
+	if err != nil {
+		return fmt.Errorf("read the schema version%s: %w", db.location(), err)
+	}
+	if have > want {
+		return fmt.Errorf("%w (schema %d, this version knows %d)", ErrNewerSchema, have, want)
+	}
 	if db.dialect == SQLite {
 		if _, err := db.pool.ExecContext(ctx, "PRAGMA journal_mode=WAL"); err != nil {
 			return fmt.Errorf("open %s: %w", db.path, err)
 		}
 	}
-	migrations, err := db.migrations()
+	collation, err := db.exactCollation(ctx)
+	if err != nil {
+		return fmt.Errorf("reach the database: %w", err)
+	}
+	migrations, err := readMigrations(db.dialect.columnTypes(collation))
 	if err != nil {
 		return err
 	}
@@ -61,7 +77,7 @@ func (db *DB) Migrate(ctx context.Context) error {
 // SchemaVersions returns the version in the database and the one this program
 // migrates to. It changes nothing; a database never migrated has version 0.
 func (db *DB) SchemaVersions(ctx context.Context) (have, want int64, err error) {
-	migrations, err := db.migrations()
+	migrations, err := readMigrations(strings.NewReplacer())
 	if err != nil {
 		return 0, 0, err
 	}
@@ -69,11 +85,28 @@ func (db *DB) SchemaVersions(ctx context.Context) (have, want int64, err error) 
 	if err := db.pool.PingContext(ctx); err != nil {
 		return 0, want, err
 	}
-	err = db.pool.QueryRowContext(ctx, "SELECT MAX(version_id) FROM "+versionTable).Scan(&have)
+	err = db.pool.QueryRowContext(ctx, "SELECT COALESCE(MAX(version_id), 0) FROM "+versionTable).Scan(&have)
 	if err != nil && !isMissingTable(err) {
 		return 0, want, err
 	}
 	return have, want, nil
+}
+
+func (db *DB) location() string {
+	if db.dialect == SQLite {
+		return " of " + db.path
+	}
+	return ""
+}
+
+// exactCollation is for MySQL, whose plain binary collation takes "a" and "a "
+// for the same key. MariaDB and MySQL 8 each have their own name for one that does not.
+func (db *DB) exactCollation(ctx context.Context) (name string, err error) {
+	if db.dialect == MySQL {
+		err = db.pool.QueryRowContext(ctx, `SELECT COALESCE(MAX(collation_name), 'utf8mb4_bin') FROM information_schema.collations
+			WHERE collation_name IN ('utf8mb4_nopad_bin', 'utf8mb4_0900_bin')`).Scan(&name)
+	}
+	return name, err
 }
 
 func isMissingTable(err error) bool {
@@ -81,7 +114,7 @@ func isMissingTable(err error) bool {
 	return strings.Contains(text, "no such table") || strings.Contains(text, "42P01") || strings.Contains(text, "42S02")
 }
 
-func (db *DB) migrations() ([]*goose.Migration, error) {
+func readMigrations(columnTypes *strings.Replacer) ([]*goose.Migration, error) {
 	files, err := migrationFiles.ReadDir("migrations")
 	if err != nil {
 		return nil, err
@@ -96,7 +129,7 @@ func (db *DB) migrations() ([]*goose.Migration, error) {
 		if err != nil {
 			return nil, err
 		}
-		script := db.dialect.columnTypes().Replace(string(text))
+		script := columnTypes.Replace(string(text))
 		up := func(ctx context.Context, tx *sql.Tx) error { return runScript(ctx, tx, script) }
 		migrations = append(migrations, goose.NewGoMigration(version, &goose.GoFunc{RunTx: up}, nil))
 	}
@@ -128,25 +161,28 @@ func (db *DB) lockSchema(ctx context.Context) (unlock func(), err error) {
 	}
 	take, release := "SELECT pg_try_advisory_lock(7316001)", "SELECT pg_advisory_unlock(7316001)"
 	if db.dialect == MySQL {
-		take, release = "SELECT GET_LOCK('ssobroker.schema', 0)", "SELECT RELEASE_LOCK('ssobroker.schema')"
+		const name = "LEFT(CONCAT('ssobroker.', DATABASE()), 64)" // MySQL's locks span the whole server
+		take, release = "SELECT GET_LOCK("+name+", 0)", "SELECT RELEASE_LOCK("+name+")"
 	}
 	conn, err := db.pool.Conn(ctx)
 	if err != nil {
 		return nil, err
 	}
+	// After a failure the connection may still hold the lock, so it never goes back to the pool.
+	discard := func() { _ = conn.Raw(func(any) error { return driver.ErrBadConn }) }
 	err = retryLock(ctx, func() (taken bool, err error) {
 		err = conn.QueryRowContext(ctx, take).Scan(&taken)
 		return taken, err
 	})
 	if err != nil {
-		_ = conn.Close()
+		discard()
 		return nil, err
 	}
 	return func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), connectTimeout)
 		defer cancel()
 		_, _ = conn.ExecContext(ctx, release)
-		_ = conn.Close()
+		discard()
 	}, nil
 }
 

@@ -1,6 +1,7 @@
 package database
 
 import (
+	"cmp"
 	"database/sql"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/go-sql-driver/mysql"
@@ -93,17 +95,22 @@ func openPostgres(rawURL string) (*DB, error) {
 }
 
 func openMySQL(u *url.URL) (*DB, error) {
+	// The driver panics on "strict", an option that it has dropped.
+	if u.Query().Has("strict") || strings.Trim(u.Path, "/") == "" {
+		return nil, errBadURL
+	}
 	address := u.Host
 	if u.Port() == "" {
 		address = net.JoinHostPort(u.Hostname(), "3306")
 	}
-	settings, err := mysql.ParseDSN("tcp(" + address + ")" + u.EscapedPath() + "?" + u.RawQuery)
+	query := strings.ReplaceAll(u.RawQuery, "/", "%2F") // the driver takes the last slash for the name's
+	settings, err := mysql.ParseDSN("tcp(" + address + ")" + u.EscapedPath() + "?" + query)
 	if err != nil {
 		return nil, errBadURL
 	}
 	settings.User = u.User.Username()
 	settings.Passwd, _ = u.User.Password()
-	settings.Timeout = connectTimeout
+	settings.Timeout = cmp.Or(settings.Timeout, connectTimeout)
 	settings.ClientFoundRows = true // count matched rows, as the other dialects do
 	settings.Logger = &mysql.NopLogger{}
 	connector, err := mysql.NewConnector(settings)

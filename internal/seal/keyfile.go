@@ -29,7 +29,11 @@ func Secrets(configured []string, dataDir string) ([]string, error) {
 	if err != nil {
 		return nil, fmt.Errorf("keep a secret in data_dir: %w: make the folder writable, or set `secret`", err)
 	}
-	return []string{strings.TrimSpace(string(text))}, nil
+	secret := strings.TrimSpace(string(text))
+	if len(secret) < MinSecretLength {
+		return nil, fmt.Errorf("%s is cut short: restore it from a backup; a new key could not open what is stored", path)
+	}
+	return []string{secret}, nil
 }
 
 // createKeyFile links a finished file into place, so that processes starting

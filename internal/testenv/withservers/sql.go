@@ -45,7 +45,7 @@ func postgres() sqlServer {
 
 func mariadb() sqlServer {
 	return sqlServer{
-		url: "mysql://broker:%s@%s/",
+		url: "mysql://broker:%s@%s/mysql",
 		secrets: func(password string) string {
 			return "GRANT ALL ON *.* TO broker@'127.0.0.1' IDENTIFIED BY '" + password + "';\n"
 		},
