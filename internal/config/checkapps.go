@@ -8,6 +8,8 @@ import (
 	"strings"
 )
 
+const maxRules = 1000
+
 var (
 	appID      = regexp.MustCompile(`^[a-z0-9_-]{1,64}$`)
 	headerName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]{0,63}$`)
@@ -77,6 +79,10 @@ func (l *loader) checkApp(path string, app *App) {
 		l.checkOrigin(item(path+".cors_origins", i), &app.CORSOrigins[i])
 	}
 	l.checkHeaders(path+".headers", &app.Headers)
+	if len(app.Rules) > maxRules {
+		l.fault(path+".rules", "has more than %d rules: one rule covers everything below its path", maxRules)
+		return
+	}
 	for i := range app.Rules {
 		l.checkRule(item(path+".rules", i), &app.Rules[i])
 		if j := slices.IndexFunc(app.Rules[:i], app.Rules[i].coveredBy); j >= 0 {
@@ -160,7 +166,7 @@ func (l *loader) checkRule(path string, rule *AppRule) {
 	for i, method := range rule.Methods {
 		// A misspelt method would leave the real one unguarded.
 		if rule.Methods[i] = strings.ToUpper(method); !slices.Contains(httpMethods(), rule.Methods[i]) {
-			l.fault(item(path+".methods", i), "unknown method %q: %s", method, suggest(method, httpMethods(), "use names such as GET or POST, between commas"))
+			l.fault(item(path+".methods", i), "unknown method %q: %s", method, l.advise(method, httpMethods(), "use names such as GET or POST, between commas"))
 		}
 	}
 	l.checkRoleNames(path+".roles", rule.Roles)

@@ -1,21 +1,16 @@
 package config
 
 import (
-	"encoding/base32"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
-	"golang.org/x/text/cases"
-	"golang.org/x/text/unicode/norm"
-
+	"example.com/ssobroker/fallback"
 	"example.com/ssobroker/internal/password"
 )
 
-const (
-	maxLoginBytes = 254
-	minTOTPBytes  = 10
-)
+var recoveryHash = regexp.MustCompile(`^sha256:[0-9a-f]{64}$`)
 
 func (l *loader) checkLocal() {
 	c := l.cfg
@@ -32,7 +27,7 @@ func (l *loader) checkLocal() {
 	// People sign in by either, so names and addresses share one space.
 	owners := map[string]int{}
 	claim := func(path, login string, user int) {
-		folded := cases.Fold().String(norm.NFKC.String(login))
+		folded := fallback.FoldName(login)
 		if owner, taken := owners[folded]; taken && owner != user {
 			l.fault(path, "%q already signs in the account %q, whatever the letter case: pick another", login, local.Users[owner].Username)
 		}
@@ -84,8 +79,8 @@ func (l *loader) checkUser(path string, user *StaticUser) {
 
 func (l *loader) checkLogin(path, login string) {
 	l.required(path, login)
-	if len(login) > maxLoginBytes || strings.ContainsFunc(login, func(r rune) bool { return !unicode.IsPrint(r) }) {
-		l.fault(path, "must be at most %d bytes of visible text", maxLoginBytes)
+	if fallback.FoldName(login) == "" || strings.ContainsFunc(login, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		l.fault(path, "is too long, or holds a character that cannot be seen")
 	}
 }
 
@@ -108,11 +103,13 @@ func (l *loader) checkSecondFactor(path string, user *StaticUser) {
 		}
 		return
 	}
-	// Authenticator apps show the secret in groups, and often in lower case.
-	user.TOTPSecret = strings.ToUpper(strings.NewReplacer(" ", "", "-", "", "=", "").Replace(user.TOTPSecret))
-	encoding := base32.StdEncoding.WithPadding(base32.NoPadding)
-	seed, err := encoding.DecodeString(user.TOTPSecret)
-	if err != nil || len(seed) < minTOTPBytes || encoding.EncodedLen(len(seed)) != len(user.TOTPSecret) {
-		l.fault(path+".totp_secret", "must be a whole base32 secret (A to Z, 2 to 7) of at least 16 characters: make one with `broker totp`")
+	var err error
+	if user.TOTPSecret, err = fallback.NormalizeTOTPSecret(user.TOTPSecret); err != nil {
+		l.fault(path+".totp_secret", "%v: make one with `broker totp`", err)
+	}
+	for i, hash := range user.RecoveryCodes {
+		if !recoveryHash.MatchString(hash) {
+			l.fault(item(path+".recovery_codes", i), "must be the code's hash, sha256:…, as `broker totp` prints it")
+		}
 	}
 }

@@ -161,6 +161,9 @@ func (l *loader) checkBranding() {
 	branding := l.cfg.Branding
 	l.required("branding.name", branding.Name)
 	if branding.LogoFile != "" {
+		if !slices.Contains([]string{".svg", ".png", ".jpg", ".jpeg", ".gif", ".webp", ".ico"}, strings.ToLower(filepath.Ext(branding.LogoFile))) {
+			l.fault("branding.logo_file", "must name an .svg, .png, .jpg, .gif or .webp file")
+		}
 		l.namedFile("branding.logo_file", branding.LogoFile)
 	}
 	if branding.TemplatesDir == "" {
@@ -177,48 +180,17 @@ func (l *loader) checkBranding() {
 	}
 }
 
-func (l *loader) checkSession() {
-	s := &l.cfg.Session
-	l.atLeastASecond("session.idle", s.Idle)
-	l.atLeastASecond("session.max", s.Max)
-	l.atLeastASecond("session.remember", s.Remember)
-	if s.Idle > s.Max && l.isSet("session.idle") {
-		l.warn("session.idle", "is longer than session.max, which ends a session first")
-	}
-	if s.CacheSize < 1 {
-		l.fault("session.cache_size", "must be at least 1")
-	}
-	l.oneOf("session.cookie_same_site", &s.CookieSameSite, "lax", "strict", "none")
-	if l.failed["public_url"] {
-		return
-	}
-
-	public, _ := url.Parse(l.cfg.PublicURL)
-	if public.Scheme == "https" {
-		if !s.CookieSecure && l.isSet("session.cookie_secure") {
-			l.warn("session.cookie_secure", "is ignored: the cookie is always Secure when public_url is https")
-		}
-		s.CookieSecure = true
-	}
-	if s.CookieSameSite == "none" && !s.CookieSecure {
-		l.fault("session.cookie_same_site", "none needs a Secure cookie, or browsers drop it: make public_url https")
-	}
-	s.CookieDomain = strings.TrimPrefix(strings.ToLower(s.CookieDomain), ".")
-	switch domain, host := s.CookieDomain, public.Hostname(); {
-	case domain == "":
-	case isIP(host):
-		l.fault("session.cookie_domain", "cannot be used while public_url is an IP address: remove it")
-	case !strings.HasSuffix("."+host, "."+domain):
-		l.fault("session.cookie_domain", "does not cover public_url, so browsers would drop the cookie: use %s or a parent domain, with no scheme or port", host)
-	case domain != host && !strings.Contains(domain, "."):
-		l.fault("session.cookie_domain", "is a top-level domain, which browsers refuse: use a name such as example.com")
-	}
-}
-
 func (l *loader) checkWebhooks() {
+	known := []string{"account.add", "account.edit", "account.delete", "account.restore", "account.password", "login.break_glass"}
 	for i, hook := range l.cfg.Webhooks {
 		path := item("webhooks", i)
 		l.warnIfPlain(path+".url", l.webURL(path+".url", hook.URL), "account events")
 		l.longEnough(path+".secret", hook.Secret, minSharedSecret)
+		for j, event := range hook.Events {
+			family, wild := strings.CutSuffix(event, "*")
+			if !slices.ContainsFunc(known, func(name string) bool { return name == event || wild && strings.HasPrefix(name, family) }) {
+				l.fault(item(path+".events", j), "unknown event %q: %s", event, l.advise(event, known, "there are "+strings.Join(known, ", ")))
+			}
+		}
 	}
 }

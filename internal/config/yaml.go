@@ -1,21 +1,13 @@
 package config
 
 import (
-	"errors"
-	"regexp"
 	"strings"
 
-	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/lexer"
-	"github.com/goccy/go-yaml/parser"
 	"github.com/goccy/go-yaml/token"
 )
 
-const (
-	maxNesting = 16
-	maxSteps   = 200_000
-)
+const maxSteps = 200_000
 
 type kind int
 
@@ -84,60 +76,6 @@ func (r yamlReader) at(tk *token.Token) origin {
 		return origin{file: r.file}
 	}
 	return origin{file: r.file, line: tk.Position.Line}
-}
-
-// The parser's messages quote pieces of the file, which may be pieces of a secret.
-var quotedPiece = regexp.MustCompile(`"(\\.|[^"\\]){2,}"`)
-
-func (r yamlReader) parse(text string) ast.Node {
-	tokens := lexer.Tokenize(text)
-	if tk := tooDeep(tokens); tk != nil {
-		r.reject(r.at(tk), "nested deeper than any setting: check the brackets")
-		return nil
-	}
-	file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
-	if err != nil {
-		at, cause := origin{file: r.file}, "it cannot be read"
-		if e, ok := errors.AsType[yaml.Error](err); ok {
-			at, cause = r.at(e.GetToken()), quotedPiece.ReplaceAllString(e.GetMessage(), "…")
-		}
-		r.reject(at, "not valid YAML ("+cause+"): indent with spaces, and put quotes around a value that holds punctuation")
-		return nil
-	}
-	var body ast.Node
-	for _, document := range file.Docs {
-		if document.Body == nil || document.Body.Type() == ast.DirectiveType {
-			continue
-		}
-		if body != nil {
-			r.reject(r.at(document.Body.GetToken()), "a second YAML document starts here: remove the --- before it")
-			break
-		}
-		body = document.Body
-	}
-	return body
-}
-
-// tooDeep runs before the parser, whose cost grows with the square of the depth.
-func tooDeep(tokens token.Tokens) *token.Token {
-	brackets, onLine, line := 0, 0, 0
-	for _, tk := range tokens {
-		if tk.Position.Line != line {
-			onLine, line = 0, tk.Position.Line
-		}
-		switch tk.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			brackets++
-		case token.SequenceEndType, token.MappingEndType:
-			brackets = max(0, brackets-1)
-		case token.SequenceEntryType, token.MappingKeyType:
-			onLine++
-		}
-		if brackets+onLine > maxNesting {
-			return tk
-		}
-	}
-	return nil
 }
 
 func (r yamlReader) convert(source ast.Node) *node {
