@@ -89,6 +89,7 @@ type batch struct {
 	// checkedAt is the revision that fresh was worked out from.
 	checkedAt int64
 	fresh     []*pendingRow
+	byName    map[string]*pendingRow
 	existing  int
 	bad       []RowError
 	reported  int

@@ -28,6 +28,7 @@ type pendingRow struct {
 	roles, permissions                     []string
 	sealedTOTP                             []byte
 	plain, deleted, mustChange, breakGlass bool
+	exists                                 bool
 }
 
 func (p *pendingRow) row() row {
@@ -49,7 +50,7 @@ func (b *batch) reject(line int, err error) {
 
 func (b *batch) read(ctx context.Context, rows iter.Seq2[Imported, error]) error {
 	known := b.store.assignable(b.actor)
-	lineOf := map[string]int{}
+	b.byName = map[string]*pendingRow{}
 	for in, err := range rows {
 		if ctx.Err() != nil {
 			return ctx.Err()
@@ -62,7 +63,7 @@ func (b *batch) read(ctx context.Context, rows iter.Seq2[Imported, error]) error
 			p, err = b.check(in, known)
 		}
 		if err == nil {
-			err = p.claimNames(lineOf)
+			err = b.claimNames(p)
 		}
 		if err != nil {
 			b.reject(in.Line, err)
@@ -101,61 +102,57 @@ func (b *batch) check(in Imported, known []rolemap.Role) (p *pendingRow, err err
 	return p, err
 }
 
-func (p *pendingRow) claimNames(lineOf map[string]int) error {
-	if line, taken := lineOf[p.usernameKey]; taken {
-		return fmt.Errorf("the username %q is on line %d too, and letter case does not count", p.username, line)
+func (b *batch) claimNames(p *pendingRow) error {
+	if other := b.byName[p.usernameKey]; other != nil {
+		return fmt.Errorf("the username %q is on line %d too, and letter case does not count", p.username, other.line)
 	}
-	if line, taken := lineOf[p.emailKey]; taken {
-		return fmt.Errorf("the email %q is on line %d too, and letter case does not count", p.email, line)
+	if other := b.byName[p.emailKey]; other != nil {
+		return fmt.Errorf("the email %q is on line %d too, and letter case does not count", p.email, other.line)
 	}
-	lineOf[p.usernameKey] = p.line
+	b.byName[p.usernameKey] = p
 	if p.emailKey != "" {
-		lineOf[p.emailKey] = p.line
+		b.byName[p.emailKey] = p
 	}
 	return nil
 }
 
-// dropExisting leaves in fresh the rows that have no account, and fails if any row is bad.
+// dropExisting leaves in fresh the rows that have no account, and fails if any row
+// is bad. It reads the table once: asking for thousands of names is slower, and
+// takes minutes on PostgreSQL until it has noticed that the table has grown.
 func (b *batch) dropExisting(ctx context.Context, q database.Querier) error {
-	var fresh []*pendingRow
-	for chunk := range slices.Chunk(b.fresh, 4*b.rowsPerStatement()) {
-		var usernames, names []any
-		for _, p := range chunk {
-			usernames, names = append(usernames, p.usernameKey), append(names, p.usernameKey, p.emailKey)
-		}
-		imported, err1 := present(ctx, q, "imported_as", usernames)
-		asUsername, err2 := present(ctx, q, "username_key", names)
-		asEmail, err3 := present(ctx, q, "email_key", names)
-		if err := cmp.Or(err1, err2, err3); err != nil {
-			return err
-		}
-		for _, p := range chunk {
-			switch {
-			case imported[p.usernameKey] || asUsername[p.usernameKey]:
-				b.existing++
-			case asEmail[p.usernameKey]:
-				b.reject(p.line, fmt.Errorf("the username %q is another account's email", p.username))
-			case asUsername[p.emailKey] || asEmail[p.emailKey]:
-				b.reject(p.line, fmt.Errorf("the email %q belongs to another account", p.email))
-			default:
-				fresh = append(fresh, p)
+	clashes := map[*pendingRow]error{}
+	err := q.Query(ctx, func(rows *sql.Rows) error {
+		var username, email, importedAs sql.NullString
+		err := rows.Scan(&username, &email, &importedAs)
+		for _, name := range []string{username.String, importedAs.String} {
+			if p := b.byName[name]; p != nil && p.usernameKey == name {
+				p.exists = true
 			}
 		}
+		for _, name := range []string{username.String, email.String} {
+			switch p := b.byName[name]; {
+			case p == nil || p.exists:
+			case p.usernameKey == name:
+				clashes[p] = fmt.Errorf("the username %q is another account's email", p.username)
+			default:
+				clashes[p] = fmt.Errorf("the email %q belongs to another account", p.email)
+			}
+		}
+		return err
+	}, "SELECT username_key, email_key, imported_as FROM accounts")
+	if err != nil {
+		return err
 	}
-	b.fresh = fresh
+	b.fresh = slices.DeleteFunc(b.fresh, func(p *pendingRow) bool {
+		if p.exists {
+			b.existing++
+		} else if clashes[p] != nil {
+			b.reject(p.line, clashes[p])
+		}
+		return p.exists
+	})
 	if len(b.bad) > 0 {
 		return invalid("", "nothing was imported, because of bad rows (%d)", len(b.bad))
 	}
 	return nil
-}
-
-func present(ctx context.Context, q database.Querier, column string, keys []any) (map[string]bool, error) {
-	found := map[string]bool{}
-	err := q.Query(ctx, func(rows *sql.Rows) error {
-		var key string
-		err := rows.Scan(&key)
-		found[key] = true
-		return err
-	}, "SELECT "+column+" FROM accounts WHERE "+column+" IN "+placeholders(len(keys)), keys...)
-	return found, err
 }

@@ -13,6 +13,7 @@ import (
 
 const (
 	defaultPageSize = 50
+	fewMatches      = 5000
 	maxPageSize     = 1000
 )
 
@@ -79,11 +80,16 @@ func (s *Store) List(ctx context.Context, actor Actor, query Query) (Page, error
 		return page, classify(err)
 	}
 	limit := min(cmp.Or(max(query.Limit, 0), defaultPageSize), maxPageSize)
+	order := "username_key"
+	if query.filtered() && page.Total <= fewMatches {
+		// Hides the index: sorting a few matches beats walking it through the whole table.
+		order = "COALESCE(username_key, '')"
+	}
 	err = s.db.Query(ctx, func(rows *sql.Rows) error {
 		r, err := scanRow(rows)
 		page.Accounts = append(page.Accounts, r.Account)
 		return err
-	}, selectRows+where+" AND username_key > ? ORDER BY username_key LIMIT ?", append(args, string(after), limit+1)...)
+	}, selectRows+where+" AND "+order+" > ? ORDER BY "+order+" LIMIT ?", append(args, string(after), limit+1)...)
 	if err != nil {
 		return Page{}, classify(err)
 	}
@@ -94,9 +100,15 @@ func (s *Store) List(ctx context.Context, actor Actor, query Query) (Page, error
 	return page, nil
 }
 
+func (q Query) filtered() bool { return q.Role != "" || strings.TrimSpace(q.Search) != "" }
+
 // condition reports false if nothing can match, as for text that no name may hold.
 func (q Query) condition(actor Actor) (where string, args []any, possible bool) {
 	where, args = "deleted = ?", []any{q.Deleted}
+	if q.filtered() {
+		// Hides the index: every row must be read, which is several times faster in table order.
+		where = "COALESCE(deleted, FALSE) = ?"
+	}
 	if !actor.Sees(roleAdvisable) {
 		where, args = where+" AND restricted = ?", append(args, false)
 	}

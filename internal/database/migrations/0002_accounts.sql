@@ -27,7 +27,6 @@ CREATE TABLE accounts (
 ) {table};
 CREATE UNIQUE INDEX accounts_username ON accounts (username_key);
 CREATE UNIQUE INDEX accounts_email ON accounts (email_key);
-CREATE INDEX accounts_imported ON accounts (imported_as);
 CREATE INDEX accounts_order ON accounts (deleted, username_key, restricted);
 CREATE INDEX accounts_revision ON accounts (revision);
 CREATE INDEX accounts_administrators ON accounts (administrator);
