@@ -37,9 +37,8 @@ func (d *Decider) current(ctx context.Context, s *session.Session) (now *session
 		account, known = d.Static.Account(s.ID)
 	case s.Provider == session.ProviderDB && d.Config.Local.Database:
 		var err error
-		account, err = d.Directory.Account(ctx, s.ID)
-		// The session's copy is the newer one when another replica made it a moment ago.
-		if known = err == nil; known && account.Version < s.Account.Version || !known && !errors.Is(err, fallback.ErrNotFound) {
+		account, err = d.databaseAccount(context.WithoutCancel(ctx), s) // hanging up must not pass for an outage
+		if known = err == nil; !known && !errors.Is(err, fallback.ErrNotFound) {
 			return s, false
 		}
 	}
@@ -47,6 +46,18 @@ func (d *Decider) current(ctx context.Context, s *session.Session) (now *session
 		return nil, true
 	}
 	return LocalSession(account), true
+}
+
+// databaseAccount catches up first if the session is ahead of the directory, as it
+// is when another replica changed the account a moment ago.
+func (d *Decider) databaseAccount(ctx context.Context, s *session.Session) (fallback.Account, error) {
+	account, err := d.Directory.Account(ctx, s.ID)
+	if err == nil && account.Version < s.Account.Version {
+		if err = d.Directory.Sync(ctx); err == nil {
+			return d.Directory.Account(ctx, s.ID)
+		}
+	}
+	return account, err
 }
 
 // Reconcile brings the stored sessions that a filter picks into line with their accounts

@@ -114,3 +114,14 @@ func normalHost(scheme, host string) string {
 	}
 	return strings.TrimSuffix(host, ":80")
 }
+
+// SchemeOf returns the scheme of the apps on a host, or "" unless they all have the same.
+func (a *Apps) SchemeOf(host string) (scheme string) {
+	for _, app := range slices.Concat(a.onHost("https", host), a.onHost("http", host)) {
+		if scheme != "" && scheme != app.scheme {
+			return ""
+		}
+		scheme = app.scheme
+	}
+	return scheme
+}

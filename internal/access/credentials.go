@@ -32,10 +32,16 @@ func RefreshToken(token string) Credentials {
 }
 
 // CredentialsOf reads a request's headers and cookies, as they count for an app.
-func CredentialsOf(header http.Header, site *web.Site, app *App) (c Credentials) {
+func CredentialsOf(header http.Header, site *web.Site, app *App) Credentials {
+	c := TokensOf(header)
+	c.addCookies(header, site, app)
+	return c
+}
+
+// TokensOf is CredentialsOf without the cookies.
+func TokensOf(header http.Header) (c Credentials) {
 	c.add(web.Header(header, "X-Admin-Token"))
 	c.add(BearerToken(header))
-	c.addCookies(header, site, app)
 	return c
 }
 

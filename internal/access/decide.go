@@ -46,6 +46,8 @@ type Directory interface {
 	RolePermissions(role string) []string
 	// Account gives fallback.ErrNotFound for a missing or deleted one. Any other error means "could not ask".
 	Account(ctx context.Context, id string) (fallback.Account, error)
+	// Sync takes in every change made so far.
+	Sync(ctx context.Context) error
 }
 
 // Sources are what decisions are made from.
@@ -121,7 +123,7 @@ func (d *Decider) judge(ctx context.Context, caller *Caller, identity *Identity,
 	}
 	switch {
 	case identity.Unfinished != "" && !rule.Unfinished:
-		return refuseUnfinished(identity)
+		return RefuseUnfinished(identity)
 	case len(identity.Roles) == 0 && !rule.AnyApp:
 		return RefuseRoles(identity.Reason, identity.App.Name)
 	case len(identity.Roles) == 0 && !d.HasAnyRole(ctx, caller):
@@ -143,8 +145,8 @@ func (g *Grant) Passes(rule *Rule) *web.Error {
 	return nil
 }
 
-// refuseUnfinished tells the console what is left to do. To an app there is no session.
-func refuseUnfinished(identity *Identity) *web.Error {
+// RefuseUnfinished tells the console what is left to do. To an app there is no session.
+func RefuseUnfinished(identity *Identity) *web.Error {
 	switch {
 	case identity.App.ID != config.Console:
 		return ErrNoSession

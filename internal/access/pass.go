@@ -68,8 +68,9 @@ func (d *Decider) OpenPass(token string) (pass Pass, ok bool) {
 }
 
 // EndTicket refuses a ticket from now on. Other replicas cannot be told: the store is down.
-func (d *Decider) EndTicket(caller *Caller) {
-	d.EndedTickets.Spend(caller.Session.Key.String(), TicketLife)
+// It reports whether the ticket was still good.
+func (d *Decider) EndTicket(key session.Key) bool {
+	return d.EndedTickets.Spend(key.String(), TicketLife)
 }
 
 func (d *Decider) resolvePass(ctx context.Context, token string, app *App) (caller Caller, refusal *web.Error) {

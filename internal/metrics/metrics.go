@@ -33,7 +33,7 @@ func New() *Metrics {
 	m := &Metrics{
 		Decisions:        counters("decisions_total", "Access decisions.", "entrance", "app", "result"),
 		Logins:           counters("logins_total", "Finished login attempts.", "provider", "outcome"),
-		BreakGlassLogins: counters("break_glass_logins_total", "Logins of break-glass accounts while SSO is on.").WithLabelValues(),
+		BreakGlassLogins: counters("break_glass_logins_total", "Logins of break-glass accounts.").WithLabelValues(),
 		Lockouts:         counters("lockouts_total", "Addresses locked for wrong passwords or codes.").WithLabelValues(),
 		Refreshes:        counters("refreshes_total", "Refresh calls to the provider.", "outcome"),
 		Reloads:          counters("reloads_total", "Attempts to reload the settings.", "outcome"),

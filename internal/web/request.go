@@ -30,20 +30,25 @@ func Header(header http.Header, name string) string {
 }
 
 // IsPageLoad reports whether a person is navigating, and so can follow a login.
-// A script, an image or a socket cannot.
 func IsPageLoad(method string, header http.Header) bool {
-	if method != http.MethodGet && method != http.MethodHead || Header(header, "Upgrade") != "" || Header(header, "Sec-Websocket-Key") != "" {
-		return false
-	}
-	return WantsPage(header)
+	return (method == http.MethodGet || method == http.MethodHead) && WantsPage(header)
 }
 
 // WantsPage reports whether the answer will be shown to a person.
 func WantsPage(header http.Header) bool {
-	if mode := Header(header, "Sec-Fetch-Mode"); mode != "" {
-		return mode == "navigate"
+	return !IsScript(header) && (Header(header, "Sec-Fetch-Mode") == "navigate" || strings.Contains(Header(header, "Accept"), "text/html"))
+}
+
+// IsScript reports whether a request says that it is from a script, a socket or an image.
+// One that says nothing, such as curl's, is neither this nor a page.
+func IsScript(header http.Header) bool {
+	if Header(header, "Sec-Websocket-Key") != "" || strings.EqualFold(Header(header, "Upgrade"), "websocket") {
+		return true
 	}
-	return strings.Contains(Header(header, "Accept"), "text/html") && Header(header, "X-Requested-With") == ""
+	if mode := Header(header, "Sec-Fetch-Mode"); mode != "" {
+		return mode != "navigate"
+	}
+	return Header(header, "X-Requested-With") == "XMLHttpRequest" || strings.HasPrefix(Header(header, "Accept"), "application/json")
 }
 
 // IgnoreBody makes sure that the answer does not wait for a body. nginx may announce one and never send it.

@@ -1,0 +1,143 @@
+// Package backend opens what the server and the commands both work on: the
+// keys, the database, the session store and the services built straight on them.
+package backend
+
+import (
+	"context"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync/atomic"
+
+	"example.com/ssobroker/internal/accounts"
+	"example.com/ssobroker/internal/audit"
+	"example.com/ssobroker/internal/config"
+	"example.com/ssobroker/internal/database"
+	"example.com/ssobroker/internal/journal"
+	"example.com/ssobroker/internal/ledger"
+	"example.com/ssobroker/internal/metrics"
+	"example.com/ssobroker/internal/password"
+	"example.com/ssobroker/internal/seal"
+	"example.com/ssobroker/internal/signing"
+	"example.com/ssobroker/internal/webhook"
+	"example.com/ssobroker/rolemap"
+	"example.com/ssobroker/session"
+	"example.com/ssobroker/session/redisstore"
+	"example.com/ssobroker/session/sqlstore"
+)
+
+// Backend lasts as long as the process, through reloads of the settings.
+type Backend struct {
+	Logger    *slog.Logger
+	Ring      *seal.Ring
+	DB        *database.DB
+	Store     session.Store
+	Ledger    *ledger.Ledger
+	Sessions  *session.Manager
+	Passwords *password.Pool
+	Accounts  *accounts.Store
+	Audit     *audit.Log
+	Keys      *signing.Keys
+	Webhooks  *webhook.Sender
+	Metrics   *metrics.Metrics
+	Journal   *journal.Journal
+	// Spent holds the single-use values of logins made while the store is down.
+	Spent ledger.Memory
+
+	mapper atomic.Pointer[rolemap.Mapper]
+}
+
+// Open connects to nothing, so it succeeds while servers are down. The database needs
+// DB.Migrate before use. ended hears of each session that this process ends, and may be nil.
+func Open(cfg *config.Config, logger *slog.Logger, ended func(*session.Session, string)) (*Backend, error) {
+	b := &Backend{Logger: logger, Passwords: password.NewPool(0), Webhooks: webhook.New(logger), Metrics: metrics.New()}
+	secrets, err := secretsOf(cfg)
+	if err != nil {
+		return nil, err
+	}
+	if b.Ring, err = seal.NewRing(secrets...); err != nil {
+		return nil, err
+	}
+	if b.DB, err = database.Open(cfg.DatabaseURL, cfg.DataDir); err != nil {
+		return nil, err
+	}
+	if b.Store, err = openStore(cfg, b.DB); err != nil {
+		return nil, errors.Join(err, b.DB.Close())
+	}
+	b.mapper.Store(cfg.Mapper())
+	b.Webhooks.Configure(cfg.Webhooks)
+	b.Ledger = ledger.New(b.Store)
+	b.Sessions = session.New(session.Options{Store: b.Store, Sealer: b.Ring, CacheSize: cfg.Session.CacheSize, Ended: ended, Logger: logger})
+	b.Audit = audit.New(b.DB, b.Ring, cfg.DataDir, logger)
+	b.Journal = journal.New(b.Audit, b.Webhooks, b.Metrics, logger)
+	b.Accounts = accounts.New(b.DB, b.Ring, b.Passwords, b.Audit, func() []rolemap.Role { return b.mapper.Load().Roles() })
+	b.Keys = signing.New(b.DB, b.Ring, logger).WithCopyIn(cfg.DataDir)
+	return b, nil
+}
+
+// secretsOf keeps the key made in data_dir for opening, so that setting `secret` later loses nothing.
+func secretsOf(cfg *config.Config) ([]string, error) {
+	if _, err := os.Stat(filepath.Join(cfg.DataDir, seal.KeyFile)); err != nil && len(cfg.Secret) > 0 {
+		return cfg.Secret, nil
+	}
+	made, err := seal.Secrets(nil, cfg.DataDir)
+	return slices.Concat(cfg.Secret, made), err
+}
+
+func openStore(cfg *config.Config, db *database.DB) (session.Store, error) {
+	if cfg.RedisURL == "" {
+		return sqlstore.New(db), nil
+	}
+	roots, err := Roots("redis_ca_file", cfg.RedisCAFile)
+	if err != nil {
+		return nil, err
+	}
+	return redisstore.Open(cfg.RedisURL, roots)
+}
+
+// Roots reads the certificate authorities that a setting names. Without a file it gives nil, for the system's.
+func Roots(setting, file string) (*x509.CertPool, error) {
+	if file == "" {
+		return nil, nil
+	}
+	pem, err := os.ReadFile(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", setting, err)
+	}
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s: %s holds no PEM certificate", setting, file)
+	}
+	return roots, nil
+}
+
+// Apply takes in the secrets, roles and webhooks of reloaded settings. On error nothing changes.
+func (b *Backend) Apply(cfg *config.Config) error {
+	secrets, err := secretsOf(cfg)
+	if err == nil {
+		err = b.Ring.Replace(secrets...)
+	}
+	if err != nil {
+		return err
+	}
+	b.mapper.Store(cfg.Mapper())
+	b.Webhooks.Configure(cfg.Webhooks)
+	return nil
+}
+
+// Reseal moves what the database holds sealed to the first key of `secret`.
+func (b *Backend) Reseal(ctx context.Context) error {
+	return errors.Join(b.Audit.Reseal(ctx), b.Keys.Reseal(ctx), b.Accounts.Reseal(ctx))
+}
+
+// Close releases the connections.
+func (b *Backend) Close() error {
+	if redis, ok := b.Store.(*redisstore.Store); ok {
+		return errors.Join(redis.Close(), b.DB.Close())
+	}
+	return b.DB.Close()
+}

@@ -1,0 +1,105 @@
+package forwardauth
+
+import (
+	"cmp"
+	"net/http"
+	"strings"
+
+	"example.com/ssobroker/internal/access"
+	"example.com/ssobroker/internal/handoff"
+	"example.com/ssobroker/internal/login"
+	"example.com/ssobroker/internal/signing"
+	"example.com/ssobroker/internal/web"
+)
+
+// maxLocationBytes keeps our headers within nginx's default 4 KB.
+const maxLocationBytes = 3000
+
+// Guard stands in front of an app, for a proxy of any kind.
+type Guard struct {
+	Gate    *access.Gate
+	Handoff *handoff.Service
+	Keys    *signing.Keys
+	Errors  *web.ErrorWriter
+}
+
+// Request is what a client asked of an app. Its headers are those of the http.Request beside it.
+type Request struct {
+	Entrance string
+	Method   string
+	URL      access.URL
+	// NoRedirects is for nginx, which relays only 401 and 403. It gets a 401 with
+	// Location, and X-Auth-Redirect when the browser should be sent there.
+	NoRedirects bool
+}
+
+// Admit decides a request. On an allow it sets every identity header in identityInto,
+// and writes nothing. Otherwise it has written the whole answer.
+func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, asked Request, identityInto http.Header) (access.Target, access.Decision) {
+	if strings.Contains(asked.URL.URI, handoff.CallbackPath) {
+		if target, refusal := g.Gate.Apps.Locate(asked.Method, asked.URL); refusal == nil && target.Path == target.App.Path+handoff.CallbackPath {
+			g.finishHandoff(w, r, asked, target.App)
+			return target, access.Decision{}
+		}
+	}
+	target, decision := g.Gate.AskURL(w, r, asked.Entrance, asked.Method, asked.URL)
+	if decision.Allowed && target.App.IdentityJWT {
+		if token, err := g.identityJWT(r.Context(), &decision); err != nil {
+			decision = access.Decision{Refusal: web.Unavailable(err)}
+		} else {
+			identityInto.Set(target.App.Headers.JWT, token)
+		}
+	}
+	switch {
+	case decision.Allowed:
+		target.App.SetHeaders(identityInto, decision.Identity)
+	case decision.Refusal.Status == http.StatusUnauthorized:
+		g.sendToLogin(w, r, asked, target.App)
+	default:
+		g.Errors.Write(w, decision.Refusal, web.WantsPage(r.Header))
+	}
+	return target, decision
+}
+
+func (g *Guard) sendToLogin(w http.ResponseWriter, r *http.Request, asked Request, app *access.App) {
+	// Without a method from the proxy, the browser's own headers decide.
+	pageLoad := web.IsPageLoad(cmp.Or(asked.Method, http.MethodGet), r.Header)
+	var bind string
+	if pageLoad && !app.SharesCookie {
+		bind = handoff.Begin(w, r, app)
+	}
+	returnTo := asked.URL.String()
+	location := g.Gate.Site.Link("/login", "rd", returnTo, "bind", bind)
+	if len(returnTo) > login.MaxReturnBytes || len(location) > maxLocationBytes {
+		location = g.Gate.Site.Link("/login", "app", app.ID, "bind", bind)
+	}
+	if pageLoad {
+		g.redirect(w, asked, location)
+		return
+	}
+	if asked.NoRedirects && !web.IsScript(r.Header) {
+		w.Header().Set("Location", location)
+	}
+	g.Errors.Write(w, access.ErrNoSession, false)
+}
+
+func (g *Guard) finishHandoff(w http.ResponseWriter, r *http.Request, asked Request, app *access.App) {
+	_, query, _ := strings.Cut(asked.URL.URI, "?")
+	location, refusal := g.Handoff.Finish(w, r, app, query)
+	if refusal != nil {
+		g.Errors.Write(w, refusal, web.WantsPage(r.Header))
+		return
+	}
+	g.redirect(w, asked, location)
+}
+
+func (g *Guard) redirect(w http.ResponseWriter, asked Request, location string) {
+	w.Header().Set("Location", location)
+	w.Header().Set("Cache-Control", "no-store")
+	if asked.NoRedirects {
+		w.Header().Set("X-Auth-Redirect", "1")
+		w.WriteHeader(http.StatusUnauthorized)
+		return
+	}
+	w.WriteHeader(http.StatusFound)
+}

@@ -1,0 +1,76 @@
+package login
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/session"
+)
+
+const (
+	attemptLife = 30 * time.Minute
+	// Beyond these, a browser's oldest attempts are dropped, or its Cookie header would outgrow what proxies take.
+	maxAttempts     = 12
+	maxAttemptBytes = 5000
+)
+
+// attempt is a login at the provider. Each has its own cookie, so tabs do not disturb
+// one another. Once done it keeps only its destination, for the Back button.
+type attempt struct {
+	To       destination `json:"t"`
+	Nonce    string      `json:"n,omitempty"`
+	Verifier string      `json:"v,omitempty"`
+	Began    int64       `json:"b"` // Unix milliseconds
+}
+
+func (a attempt) isDone() bool { return a.Verifier == "" }
+
+func (h *Routes) attemptCookie(tag string) web.Cookie { return h.Site.Cookie("broker_login_" + tag) }
+
+func attemptTag(state string) string { return session.KeyOf(state).String() }
+
+// The tag is sealed in with the attempt, so a cookie serves its own state only.
+func attemptPurpose(tag string) string { return "login attempt " + tag }
+
+func (h *Routes) readAttempt(r *http.Request, state string) (a attempt, ok bool) {
+	tag := attemptTag(state)
+	ok = state != "" && h.Ring.OpenToken(attemptPurpose(tag), h.attemptCookie(tag).Value(r), &a) == nil
+	return a, ok
+}
+
+func (h *Routes) keepAttempt(w http.ResponseWriter, r *http.Request, state string, a attempt) {
+	tag := attemptTag(state)
+	value := h.Ring.Token(attemptPurpose(tag), a, time.UnixMilli(a.Began).Add(attemptLife))
+	h.attemptCookie(tag).Set(w, value, attemptLife)
+	if !a.isDone() {
+		h.dropOldAttempts(w, r, maxAttemptBytes-len(value))
+	}
+}
+
+func (h *Routes) dropOldAttempts(w http.ResponseWriter, r *http.Request, room int) {
+	type held struct {
+		tag  string
+		size int
+		rank int64
+	}
+	var all []held
+	for name, value := range web.Cookies(r.Header) {
+		if tag, ok := strings.CutPrefix(name, h.attemptCookie("").Name); ok && len(all) < 2*maxAttempts {
+			one := held{tag: tag, size: len(name) + len(value)}
+			if a := (attempt{}); h.Ring.OpenToken(attemptPurpose(tag), value, &a) == nil && !a.isDone() {
+				one.rank = a.Began
+			}
+			all = append(all, one)
+		}
+	}
+	slices.SortStableFunc(all, func(a, b held) int { return cmp.Compare(b.rank, a.rank) })
+	for i, one := range all {
+		if room -= one.size; room < 0 || i >= maxAttempts-1 {
+			h.attemptCookie(one.tag).Clear(w)
+		}
+	}
+}

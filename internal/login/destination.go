@@ -1,0 +1,90 @@
+package login
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"example.com/ssobroker/internal/access"
+	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/session"
+)
+
+// MaxReturnBytes is the longest rd. It has to fit in a cookie.
+const MaxReturnBytes = 2048
+
+// destination is where a login leads. It travels in queries, forms and the login cookie.
+type destination struct {
+	// Return is an absolute URL in a registered app or in the broker, or empty.
+	Return string `json:"r,omitempty"`
+	// App is set only when there is no Return.
+	App string `json:"a,omitempty"`
+	// Bind ties a hand-off code to the browser that asked for it.
+	Bind string `json:"b,omitempty"`
+	// Reauthenticate asks for credentials even from someone who is signed in.
+	Reauthenticate bool `json:"-"`
+}
+
+// pairs are the destination's fields for Site.Link.
+func (to destination) pairs(more ...string) []string {
+	return append([]string{"rd", to.Return, "app", to.App, "bind", to.Bind}, more...)
+}
+
+func (h *Routes) destination(values url.Values) (destination, error) {
+	to := destination{App: values.Get("app"), Bind: values.Get("bind"), Reauthenticate: values.Get("prompt") == "login"}
+	origin := h.Site.Origin
+	if to.App != "" {
+		app := h.Apps.ByID(to.App)
+		if app == nil {
+			return to, web.Refuse(http.StatusBadRequest, "app_unknown", fmt.Sprintf("There is no app with the id %.64q.", to.App))
+		}
+		origin = app.Origin
+	}
+	if _, err := session.ParseKey(to.Bind); to.Bind != "" && err != nil {
+		return to, web.BadRequest("The link is damaged. Open the app again.")
+	}
+	if rd := values.Get("rd"); rd != "" {
+		var ok bool
+		if to.Return, ok = ReturnURL(h.Apps, origin, rd); !ok {
+			return to, web.Refuse(http.StatusBadRequest, "redirect_invalid",
+				"The page to return to is not in a registered app, or its address is over 2,048 bytes long.")
+		}
+		to.App = ""
+	}
+	return to, nil
+}
+
+// ReturnURL makes rd absolute, and reports whether it lies in a registered app or in the
+// broker. It changes only the bytes that a browser would encode anyway.
+func ReturnURL(apps *access.Apps, origin, rd string) (string, bool) {
+	if len(rd) > MaxReturnBytes || strings.HasPrefix(rd, "//") || strings.HasPrefix(rd, `/\`) {
+		return "", false
+	}
+	var out strings.Builder
+	if strings.HasPrefix(rd, "/") {
+		out.WriteString(origin)
+	}
+	for _, c := range []byte(rd) {
+		switch {
+		case c < ' ' || c == 0x7f:
+			return "", false
+		case c == ' ' || c > 0x7f:
+			fmt.Fprintf(&out, "%%%02X", c)
+		default:
+			out.WriteByte(c)
+		}
+	}
+	return out.String(), out.Len() <= MaxReturnBytes && apps.Owner(access.SplitURL(out.String())) != nil
+}
+
+// appOf is nil when the destination is the broker itself, or an app that has since been removed.
+func (h *Routes) appOf(to destination) *access.App {
+	if to.Return == "" {
+		return h.Apps.ByID(to.App)
+	}
+	if app := h.Apps.Owner(access.SplitURL(to.Return)); app != h.Apps.Console {
+		return app
+	}
+	return nil
+}

@@ -1,0 +1,74 @@
+// Package login is the browser's way in and out.
+//
+// /login sends a signed-in browser on to its destination (landing.go), and anyone
+// else to the provider (sso.go) or to the local form (local.go). Both of those end
+// by landing as well. logout.go has the ways out.
+package login
+
+import (
+	"net/http"
+
+	"example.com/ssobroker/internal/access"
+	"example.com/ssobroker/internal/handoff"
+	"example.com/ssobroker/internal/ledger"
+	"example.com/ssobroker/internal/pages"
+	"example.com/ssobroker/internal/signin"
+	"example.com/ssobroker/internal/web"
+)
+
+// Routes serves the login and logout pages.
+type Routes struct {
+	*signin.Service
+	Pages   *pages.Renderer
+	Errors  *web.ErrorWriter
+	Ledger  *ledger.Ledger
+	Handoff *handoff.Service
+
+	// exchanges bounds the calls to the provider that strangers can cause.
+	exchanges chan struct{}
+}
+
+// Register adds the routes.
+func (h *Routes) Register(router *web.Router) {
+	h.exchanges = make(chan struct{}, maxExchanges)
+	router.Handle("GET /login", web.Page, h.enter)
+	router.Handle("GET /login/local", web.Page, h.showLocal)
+	router.Handle("POST /login/local", web.Page, h.submitLocal)
+	router.Handle("GET /sso/login", web.Page, h.enterSSO)
+	router.Handle("GET /sso/callback", web.Page, h.callback)
+	router.Handle("POST /sso/backchannel-logout", web.Backend, h.backchannelLogout)
+	router.Handle("GET /logout", web.Page, h.showLogout)
+	router.Handle("GET /sso/logout", web.Page, h.showLogout)
+	router.Handle("POST /logout", web.Page, h.logout)
+}
+
+func (h *Routes) enter(w http.ResponseWriter, r *http.Request) error {
+	to, err := h.destination(r.URL.Query())
+	if err != nil {
+		return err
+	}
+	cookies := h.cookies(r)
+	if err := h.noticeLoop(w, r, to, cookies.IsEmpty()); err != nil {
+		return err
+	}
+	if !to.Reauthenticate && h.signedIn(r, cookies).Allowed {
+		return h.land(w, r, cookies, to)
+	}
+	// With the store down, a login at the provider could not be kept.
+	if h.SSOProblem(r.Context()) == nil && !h.StoreIsDown(r.Context()) {
+		return h.beginSSO(w, r, to)
+	}
+	return h.renderLocal(w, r, localForm{to: to}, nil)
+}
+
+func (h *Routes) cookies(r *http.Request) access.Credentials {
+	return access.CookiesOf(r.Header, h.Site, h.Apps.Console)
+}
+
+// signedIn asks whether there is any use in skipping the login. It grants nothing, so it is not recorded.
+func (h *Routes) signedIn(r *http.Request, credentials access.Credentials) access.Decision {
+	return h.Decide(r.Context(), access.Question{
+		Credentials: credentials,
+		Target:      access.Target{App: h.Apps.Console, Rule: &access.Rule{AnyApp: true, Unfinished: true}},
+	})
+}

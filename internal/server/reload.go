@@ -1,0 +1,138 @@
+package server
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"example.com/ssobroker/internal/config"
+)
+
+const watchInterval = 250 * time.Millisecond
+
+// Reload puts the settings from source in force. If they cannot be used, the old ones stay and the log says why.
+func (s *Server) Reload(source config.Source) error {
+	s.reloading.Lock()
+	defer s.reloading.Unlock()
+	if err := s.reload(source); err != nil {
+		s.Metrics.Reloads.WithLabelValues("failure").Inc()
+		s.Logger.Error("the settings were not reloaded, and the old ones stay in force", "error", err)
+		return err
+	}
+	s.Metrics.Reloads.WithLabelValues("success").Inc()
+	s.Logger.Info("settings reloaded")
+	return nil
+}
+
+func (s *Server) reload(source config.Source) error {
+	// An empty file is valid, and would switch SSO off and so end every SSO session.
+	for _, file := range []string{source.File, source.EnvFile} {
+		if text, err := os.ReadFile(file); err == nil && len(bytes.TrimSpace(text)) == 0 && s.Config().SSO.Enabled {
+			return fmt.Errorf("%s is empty, as a file is while it is being written: restart the broker if that is meant", file)
+		}
+	}
+	cfg, err := config.Load(source)
+	if err != nil {
+		return err
+	}
+	if (cfg.TLS.CertFile == "") != (s.started.TLS.CertFile == "") {
+		return errors.New("switching tls on or off needs a restart")
+	}
+	s.keepUntilRestart(cfg)
+	old := s.current.Load()
+	g, err := s.build(cfg, old)
+	if err != nil {
+		return err
+	}
+	if err := s.Apply(cfg); err != nil {
+		if g.gate.Log != nil && g.gate.Log != old.gate.Log {
+			err = errors.Join(err, g.gate.Log.Close())
+		}
+		return err
+	}
+	s.activate(g, old)
+	s.reconcileAll(g)
+	s.spawn(func(ctx context.Context) { s.retry(ctx, "apply the settings to the database", s.applyToDatabase) })
+	return nil
+}
+
+// keepUntilRestart puts back the settings that only a restart can change, and says so.
+func (s *Server) keepUntilRestart(cfg *config.Config) {
+	was := s.started
+	for name, setting := range map[string][2]*string{
+		"listen": {&cfg.Listen, &was.Listen}, "metrics_listen": {&cfg.MetricsListen, &was.MetricsListen},
+		"data_dir": {&cfg.DataDir, &was.DataDir}, "database_url": {&cfg.DatabaseURL, &was.DatabaseURL},
+		"redis_url": {&cfg.RedisURL, &was.RedisURL}, "redis_ca_file": {&cfg.RedisCAFile, &was.RedisCAFile},
+		"log.format": {&cfg.Log.Format, &was.Log.Format},
+	} {
+		if *setting[0] != *setting[1] {
+			*setting[0] = *setting[1]
+			cfg.Warnings = append(cfg.Warnings, name+" has changed, which takes effect at the next restart")
+		}
+	}
+	if cfg.Session.CacheSize != was.Session.CacheSize {
+		cfg.Warnings = append(cfg.Warnings, "session.cache_size has changed, which takes effect at the next restart")
+	}
+}
+
+// Watch reloads when a file of the settings changes, and on each signal, which also reopens
+// the access log. It compares contents, so it sees through a swapped symlink and works on any file system.
+func (s *Server) Watch(ctx context.Context, source config.Source, signals <-chan os.Signal) {
+	ticker := time.NewTicker(watchInterval)
+	defer ticker.Stop()
+	loaded := fingerprint(s.Config().Files)
+	seen := loaded
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-signals:
+			s.reopenAccessLog()
+		case <-ticker.C:
+			before := seen
+			// Only once it has stopped changing, as it may be half written.
+			if seen = fingerprint(s.Config().Files); seen == loaded || seen != before {
+				continue
+			}
+		}
+		files := s.Config().Files
+		loaded = fingerprint(files)
+		if s.Reload(source) == nil && !slices.Equal(files, s.Config().Files) {
+			loaded = fingerprint(s.Config().Files)
+		}
+	}
+}
+
+func (s *Server) reopenAccessLog() {
+	if log := s.current.Load().gate.Log; log != nil {
+		if err := log.Reopen(); err != nil {
+			s.Logger.Error("the access log was not reopened", "error", err)
+		}
+	}
+}
+
+// fingerprint changes when any of the files does. A folder stands for the files in it.
+func fingerprint(paths []string) (sum [sha256.Size]byte) {
+	hash := sha256.New()
+	for _, path := range paths {
+		files := []string{path}
+		entries, _ := os.ReadDir(path) // none, unless it is a folder
+		for _, entry := range entries {
+			files = append(files, filepath.Join(path, entry.Name()))
+		}
+		for _, file := range files {
+			// A pipe, such as a shell's <(…), would block or give its text only once.
+			if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() {
+				text, _ := os.ReadFile(file) // unreadable counts as empty, and the reload says why
+				_, _ = fmt.Fprintf(hash, "%q %x\n", file, sha256.Sum256(text))
+			}
+		}
+	}
+	return [sha256.Size]byte(hash.Sum(nil))
+}

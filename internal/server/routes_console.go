@@ -1,0 +1,7 @@
+package server
+
+import "example.com/ssobroker/internal/console"
+
+func (s *Server) routeConsole(with wiring) {
+	(&console.Routes{Service: with.service, Pages: with.pages}).Register(with.router)
+}

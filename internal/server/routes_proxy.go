@@ -1,0 +1,5 @@
+package server
+
+import "net/http"
+
+func (s *Server) routeProxy(with wiring) http.Handler { return with.router }

@@ -1,0 +1,131 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"example.com/ssobroker/internal/accounts"
+	"example.com/ssobroker/internal/audit"
+	"example.com/ssobroker/internal/database"
+	"example.com/ssobroker/internal/signin"
+	"example.com/ssobroker/session"
+	"example.com/ssobroker/session/sqlstore"
+)
+
+const (
+	// databaseWait is how long the start waits for a database server that neither answers nor refuses.
+	databaseWait   = 3 * time.Second
+	migrateTimeout = 5 * time.Minute
+	retryInterval  = time.Second
+)
+
+// prepareDatabase migrates, and keeps trying in the background if a server is away.
+// The embedded database will not get better by waiting, so its fault stops the start.
+func (s *Server) prepareDatabase(g *generation) error {
+	first := make(chan error, 1)
+	s.spawn(func(ctx context.Context) {
+		s.retry(ctx, "prepare the database", func(ctx context.Context) error {
+			ctx, cancel := context.WithTimeout(ctx, migrateTimeout)
+			defer cancel()
+			err := s.DB.Migrate(ctx)
+			if err == nil {
+				err = s.applyToDatabase(ctx)
+			}
+			select {
+			case first <- err:
+			default:
+			}
+			return err
+		})
+	})
+	if g.gate.Config.DatabaseURL == "" {
+		return <-first
+	}
+	select {
+	case <-first:
+	case <-time.After(databaseWait):
+	}
+	return nil
+}
+
+// applyToDatabase does what the settings in force ask of the database.
+func (s *Server) applyToDatabase(ctx context.Context) error {
+	if cfg := s.Config(); cfg.Local.Database {
+		generated, err := s.Accounts.EnsureSuperadmin(ctx, cfg.Superadmin.Username, cfg.Superadmin.Password)
+		if _, inSettings := errors.AsType[*accounts.Error](err); inSettings {
+			s.Logger.Error("the superadmin settings cannot be applied", "error", err)
+		} else if err != nil {
+			return err
+		}
+		if generated != "" { // past the logger: a level must not hide it
+			_, _ = fmt.Fprintf(s.options.Output, "\nThe superadmin has been made. This is shown once, and must be changed at the first login.\n"+
+				"  username: %s\n  password: %s\n\n", cfg.Superadmin.Username, generated)
+		}
+	}
+	if len(s.Ring.KeyIDs()) > 1 {
+		if err := s.Reseal(ctx); err != nil {
+			s.Logger.Error("not everything is sealed with the first key of `secret`: keep the other keys, and reload to try again", "error", err)
+		}
+	}
+	return s.Accounts.Watch().Sync(ctx)
+}
+
+func (s *Server) databaseHealth(context.Context) error { return s.Accounts.Watch().Health() }
+
+// retry repeats work until it succeeds or ctx ends, and logs its first failure.
+func (s *Server) retry(ctx context.Context, what string, work func(context.Context) error) {
+	err := work(ctx)
+	if err != nil && ctx.Err() == nil {
+		s.Logger.Warn("could not "+what+", and will keep trying", "error", err)
+	}
+	for err != nil && sleep(ctx, retryInterval) {
+		err = work(ctx)
+	}
+}
+
+func (s *Server) reconcile(filter session.Filter) {
+	s.spawn(func(ctx context.Context) {
+		s.retry(ctx, "bring sessions into line with their accounts", func(ctx context.Context) error {
+			return s.current.Load().gate.Reconcile(ctx, filter)
+		})
+	})
+}
+
+// reconcileAll ends the sessions that these settings disown, so that undoing the change does not bring them back.
+func (s *Server) reconcileAll(g *generation) {
+	s.reconcile(session.Filter{Provider: session.ProviderConfig})
+	s.reconcile(session.Filter{Provider: session.ProviderDB})
+	if g.gate.Provider == nil {
+		s.reconcile(session.Filter{Provider: session.ProviderSSO})
+	}
+}
+
+func (s *Server) accountChanged(event audit.Event) {
+	s.Journal.Announce(event)
+	if strings.HasPrefix(event.Target, session.ProviderDB+":") && event.Action != accounts.ActionAdd {
+		s.reconcile(session.Filter{Subject: event.Target})
+	}
+}
+
+func (s *Server) sessionEnded(ended *session.Session, reason string) {
+	s.tellApps(ended)
+	if reason == signin.ReasonLogout || reason == signin.ReasonRevoked {
+		return // recorded by the route, which knows who asked
+	}
+	s.Journal.Record(s.background, audit.Event{
+		Action: audit.ActionSessionEnd, Outcome: audit.Success, Actor: ended.Subject(), ActorName: ended.Username, Provider: ended.Provider, Detail: reason,
+	})
+}
+
+// sweep deletes expired rows. Redis does that by itself.
+func (s *Server) sweep(ctx context.Context) {
+	store, ok := s.Store.(*sqlstore.Store)
+	for more := ok; more; more = sleep(ctx, time.Minute) {
+		if err := store.Sweep(ctx); err != nil && ctx.Err() == nil && !errors.Is(err, database.ErrNotMigrated) {
+			s.Logger.Warn("could not sweep expired sessions", "error", err)
+		}
+	}
+}
