@@ -2,6 +2,7 @@ package accounts
 
 import (
 	"context"
+	"errors"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -35,12 +36,12 @@ func (s *Store) ResetPassword(ctx context.Context, actor Actor, id int64, passwo
 // but the one with the key keepSession. It returns the account with its new stamp.
 //
 // A wrong current password matches fallback.ErrInvalidCredentials. Call this
-// inside Authenticator.Guard, which counts that as a failure.
+// inside Authenticator.Guard, which counts that as a failure, and audit it there.
 func (s *Store) ChangePassword(ctx context.Context, actor Actor, current, next, keepSession string) (fallback.Account, error) {
 	if len(keepSession) > maxSessionKey {
 		return fallback.Account{}, invalid("", "the session's key is longer than %d bytes", maxSessionKey)
 	}
-	checked, err := s.proveOwn(ctx, actor, ActionPassword, current)
+	checked, err := s.proveOwn(ctx, actor, current)
 	if err != nil {
 		return fallback.Account{}, err
 	}
@@ -68,12 +69,11 @@ func (s *Store) ChangePassword(ctx context.Context, actor Actor, current, next, 
 // CheckPassword reports whether password is the actor's own. Call it inside
 // Authenticator.Guard, before anything that a borrowed session must not do.
 func (s *Store) CheckPassword(ctx context.Context, actor Actor, password string) (bool, error) {
-	r, err := s.own(ctx, actor)
-	if err != nil {
-		return false, err
+	_, err := s.proveOwn(ctx, actor, password)
+	if errors.Is(err, fallback.ErrInvalidCredentials) {
+		return false, nil
 	}
-	ok, _, err := s.pool.Verify(ctx, r.passwordHash, password)
-	return ok, classify(err)
+	return err == nil, err
 }
 
 // Own returns the actor's own account, whatever their roles.
@@ -82,7 +82,7 @@ func (s *Store) Own(ctx context.Context, actor Actor) (Account, error) {
 	return r.Account, err
 }
 
-func (s *Store) proveOwn(ctx context.Context, actor Actor, action, password string) (row, error) {
+func (s *Store) proveOwn(ctx context.Context, actor Actor, password string) (row, error) {
 	r, err := s.own(ctx, actor)
 	if err != nil {
 		return row{}, err
@@ -91,7 +91,7 @@ func (s *Store) proveOwn(ctx context.Context, actor Actor, action, password stri
 	if err == nil && !ok {
 		err = &Error{Code: CodeWrongPassword, Field: "current_password", Message: "the current password is wrong"}
 	}
-	return r, s.refused(ctx, actor.event(action, actor.Subject), err)
+	return r, classify(err)
 }
 
 func (s *Store) own(ctx context.Context, actor Actor) (row, error) {

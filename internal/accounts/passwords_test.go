@@ -54,8 +54,10 @@ func TestChangeKeepsOneSessionAndResetNone(t *testing.T) {
 	if !before.MustChangePassword || after.MustChangePassword || !after.Honours(before.stamp, "mine") || after.Honours(before.stamp, "other") {
 		t.Errorf("after the change: %+v", after)
 	}
-	if ok, err := f.CheckPassword(ctx, actorOf(user), otherPassword); !ok || err != nil {
-		t.Errorf("the new password: %v, %v", ok, err)
+	for password, want := range map[string]bool{otherPassword: true, goodPassword: false} {
+		if ok, err := f.CheckPassword(ctx, actorOf(user), password); ok != want || err != nil {
+			t.Errorf("%q: %v, %v", password, ok, err)
+		}
 	}
 	must(t, f.ResetPassword(ctx, operator, user.ID, goodPassword, false))
 	if reset := f.stored(user); reset.identity().Honours(after.Stamp, "mine") {

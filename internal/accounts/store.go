@@ -120,7 +120,7 @@ func (s *Store) writeUnbounded(ctx context.Context, event audit.Event, work func
 func (s *Store) refused(ctx context.Context, event audit.Event, err error) error {
 	if e, ok := errors.AsType[*Error](err); ok {
 		switch e.Code {
-		case CodeForbidden, CodeOwnAccount, CodeLastAdministrator, CodeSuperadmin, CodeWrongPassword:
+		case CodeForbidden, CodeOwnAccount, CodeLastAdministrator, CodeSuperadmin:
 			event.Outcome, event.Detail = audit.Failure, e.Code+": "+e.Message
 			// The log reports its own trouble, and the refusal stands either way.
 			_ = s.log.Record(ctx, event)
