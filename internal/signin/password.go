@@ -20,26 +20,36 @@ func (s *Service) Actor(w http.ResponseWriter, r *http.Request, identity *access
 	}
 }
 
-// ChangePassword sets the caller's own password, under the lockout. It ends their other sessions.
-func (s *Service) ChangePassword(w http.ResponseWriter, r *http.Request, decision access.Decision, current, next string) *web.Error {
-	if decision.Identity.Provider != session.ProviderDB {
-		return web.Refuse(http.StatusForbidden, "password_not_managed", "This account's password is kept in the settings or at the identity provider. Change it there.")
+// ProvePassword checks a signed-in database account's password, under the lockout.
+// A failure goes on record as action.
+func (s *Service) ProvePassword(w http.ResponseWriter, r *http.Request, identity *access.Identity, action, password string) *web.Error {
+	if identity.Provider != session.ProviderDB {
+		return web.Refuse(http.StatusForbidden, "password_not_managed", "This account's password and codes are kept in the settings or at the identity provider. Change them there.")
 	}
-	if current == "" || next == "" {
-		return web.BadRequest("Give the current password and the new one.")
+	if password == "" {
+		return web.BadRequest("Give your current password.")
 	}
-	actor := s.Actor(w, r, decision.Identity)
-	err := s.Local.Guard(r.Context(), s.Site.ClientAddress(r), actor.Subject, func() (bool, error) {
-		_, err := s.Accounts.ChangePassword(r.Context(), actor, current, next, decision.Caller.Session.Key.String())
-		if errors.Is(err, fallback.ErrInvalidCredentials) {
-			return false, nil
-		}
-		return err == nil, err
+	err := s.Local.Guard(r.Context(), s.Site.ClientAddress(r), identity.Subject, func() (bool, error) {
+		return s.Accounts.CheckPassword(r.Context(), s.Actor(w, r, identity), password)
 	})
 	if _, isRule := errors.AsType[*accounts.Error](err); isRule {
 		return RefuseAccounts(err)
 	} else if err != nil {
-		return s.RefuseLocal(r.Context(), s.Event(w, r, accounts.ActionPassword, audit.Failure, decision.Identity), err)
+		return s.RefuseLocal(r.Context(), s.Event(w, r, action, audit.Failure, identity), err)
+	}
+	return nil
+}
+
+// ChangePassword sets the caller's own password, under the lockout. It ends their other sessions.
+func (s *Service) ChangePassword(w http.ResponseWriter, r *http.Request, decision access.Decision, current, next string) *web.Error {
+	if next == "" && decision.Identity.Provider == session.ProviderDB {
+		return web.BadRequest("Give the current password and the new one.")
+	}
+	if refusal := s.ProvePassword(w, r, decision.Identity, accounts.ActionPassword, current); refusal != nil {
+		return refusal
+	}
+	if _, err := s.Accounts.ChangePassword(r.Context(), s.Actor(w, r, decision.Identity), current, next, decision.Caller.Session.Key.String()); err != nil {
+		return RefuseAccounts(err)
 	}
 	return nil
 }
