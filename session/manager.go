@@ -78,7 +78,7 @@ func (m *Manager) Create(ctx context.Context, id string, s *Session, tokens Toke
 	}
 	s.Key = KeyOf(id)
 	rec := &record{Session: *s}
-	if !tokens.Expiry.IsZero() {
+	if tokens != (Tokens{}) {
 		rec.setTokens(tokens, now)
 	}
 	if swapped, err := m.write(ctx, rec, nil, s.timeLeft(now)); err != nil {

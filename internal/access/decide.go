@@ -99,22 +99,37 @@ type Decision struct {
 
 // Decide answers a question.
 func (d *Decider) Decide(ctx context.Context, q Question) Decision {
-	app, rule := q.Target.App, q.Target.Rule
-	if q.PreflightOrigin != "" && slices.Contains(app.CORSOrigins, q.PreflightOrigin) {
+	if q.PreflightOrigin != "" && slices.Contains(q.Target.App.CORSOrigins, q.PreflightOrigin) {
 		return Decision{Allowed: true}
 	}
-	open := app.InsecureAuthOff || rule != nil && rule.Public
+	caller, identity, refusal := d.identify(ctx, &q)
+	return d.conclude(ctx, &q.Target, &caller, identity, refusal)
+}
+
+// Suppose tells why a caller would be refused a target, or nil. It is for explanations, and
+// lets nobody in: it checks no credential, and changes no session. A nil caller is nobody.
+func (d *Decider) Suppose(ctx context.Context, caller *Caller, target Target) *web.Error {
+	if caller != nil {
+		if identity := d.IdentityIn(ctx, caller, target.App); identity != nil {
+			return d.conclude(ctx, &target, caller, identity, nil).Refusal
+		}
+	}
+	return d.conclude(ctx, &target, &Caller{}, nil, ErrNoSession).Refusal
+}
+
+func (d *Decider) conclude(ctx context.Context, target *Target, caller *Caller, identity *Identity, refusal *web.Error) Decision {
+	rule := target.Rule
+	open := target.App.InsecureAuthOff || rule != nil && rule.Public
 	if open {
 		rule = nil
 	}
-	caller, identity, refusal := d.identify(ctx, &q)
 	if refusal == nil {
-		refusal = d.judge(ctx, &caller, identity, rule)
+		refusal = d.judge(ctx, caller, identity, rule)
 	}
 	if refusal != nil && open {
 		return Decision{Allowed: true}
 	}
-	return Decision{Allowed: refusal == nil, Refusal: refusal, Caller: caller, Identity: identity}
+	return Decision{Allowed: refusal == nil, Refusal: refusal, Caller: *caller, Identity: identity}
 }
 
 func (d *Decider) judge(ctx context.Context, caller *Caller, identity *Identity, rule *Rule) *web.Error {

@@ -1,0 +1,53 @@
+package session
+
+import (
+	"bytes"
+	"compress/flate"
+	"testing"
+	"time"
+)
+
+func FuzzRecord(f *testing.F) {
+	f.Add([]byte("\x02{}\x01\x01\x00\x01\x01\x00"), "eyJh.eyJi.c2ln")
+	f.Add([]byte("\xff\xff\xff\xff\xff\xff\xff\xff\xff\x01"), "a\nb..=")
+	var c codec
+	f.Fuzz(func(t *testing.T, body []byte, token string) {
+		packed := bytes.NewBuffer([]byte{recordVersion})
+		writer, _ := flate.NewWriter(packed, flate.NoCompression)
+		_, _ = writer.Write(body)
+		_ = writer.Close()
+		if rec, err := c.decode(packed.Bytes()); (rec == nil) == (err == nil) {
+			t.Fatalf("got %v and %v", rec, err)
+		}
+		plain, err := c.encode(&record{Tokens: Tokens{ID: token, Refresh: string(body)}})
+		if err != nil {
+			t.Skip("over the size limit")
+		}
+		if rec, err := c.decode(plain); err != nil || rec.Tokens.ID != token || rec.Tokens.Refresh != string(body) {
+			t.Fatalf("got %+v, %v", rec, err)
+		}
+	})
+}
+
+func TestTheCacheIsBounded(t *testing.T) {
+	c, now := cache{shardSize: 2}, time.Now()
+	for range 2000 {
+		e := newEntry(stored{record: &record{Session: Session{Key: KeyOf(NewID()), Expires: now.Add(time.Hour), Idle: time.Hour}}, ttl: time.Hour}, now)
+		_, mark := c.get(e.session.Key)
+		if c.put(e, mark); first(c.get(e.session.Key)) != e {
+			t.Fatal("the newest entry was not kept")
+		}
+	}
+	size := func() (n int) {
+		c.each(func(s *shard) { n += len(s.entries) })
+		return n
+	}
+	if size() != 2*cacheShards {
+		t.Errorf("%d entries", size())
+	}
+	if c.dropStale(now.Add(maxEntryAge)); size() != 0 {
+		t.Errorf("%d entries outlived their age", size())
+	}
+}
+
+func first(e *entry, _ uint64) *entry { return e }
