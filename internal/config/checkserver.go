@@ -181,7 +181,7 @@ func (l *loader) checkBranding() {
 }
 
 func (l *loader) checkWebhooks() {
-	known := []string{"account.add", "account.edit", "account.delete", "account.restore", "account.password", "login.break_glass"}
+	known := []string{"account.add", "account.edit", "account.delete", "account.restore", "account.password", "account.totp", "account.import", "login.break_glass"}
 	for i, hook := range l.cfg.Webhooks {
 		path := item("webhooks", i)
 		l.warnIfPlain(path+".url", l.webURL(path+".url", hook.URL), "account events")

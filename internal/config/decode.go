@@ -211,7 +211,7 @@ var placeholder = regexp.MustCompile(`\$\{[A-Za-z_]\w*(:?[-?][^}]*)?\}|^\$[A-Z][
 
 // checkPlaceholder keeps "${ADMIN_PASSWORD}" from becoming the password.
 func checkPlaceholder(n *node) error {
-	if !n.verbatim && placeholder.MatchString(n.text) {
+	if !n.verbatim && strings.Contains(n.text, "$") && placeholder.MatchString(n.text) {
 		return errors.New("refers to a variable, and those are never expanded: write the value itself, or use a secret's _file twin")
 	}
 	return nil

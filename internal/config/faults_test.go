@@ -217,7 +217,7 @@ func TestEveryWebhookEventCanBeNamed(t *testing.T) {
 func TestAliasesCannotMakeASmallFileEndless(t *testing.T) {
 	many := func(word string) string { return strings.Repeat(word+", ", 900) }
 	_, err := config.Parse([]byte("apps: [&app {rules: [&rule {roles: [" + many("admin") + "]}, " + many("*rule") + "]}, " + many("*app") + "]"))
-	wantFaults(t, err, "expand to more than 200000 values")
+	wantFaults(t, err, "expand to more than 50000 values")
 }
 
 func TestOnlyAHundredFaultsAreShown(t *testing.T) {
