@@ -25,6 +25,8 @@ const (
 // PolicyError says why a new password is refused, in words fit to show its owner.
 type PolicyError struct {
 	Reason string
+	// Common is set when the length would do, but the password is a quick guess.
+	Common bool
 }
 
 func (e *PolicyError) Error() string { return e.Reason }
@@ -32,22 +34,22 @@ func (e *PolicyError) Error() string { return e.Reason }
 // CheckPolicy returns a *PolicyError unless password may be set. Characters
 // are counted in NFC, the form that is hashed.
 func CheckPolicy(password string) error {
-	tooLong := &PolicyError{fmt.Sprintf("the password is too long: use at most %d characters", maxLength)}
+	tooLong := &PolicyError{Reason: fmt.Sprintf("the password is too long: use at most %d characters", maxLength)}
 	if len(password) > MaxBytes {
 		return tooLong
 	}
 	if !utf8.ValidString(password) || strings.ContainsFunc(password, unicode.IsControl) {
-		return &PolicyError{"the password holds a line break or another character that cannot be typed at sign-in"}
+		return &PolicyError{Reason: "the password holds a line break or another character that cannot be typed at sign-in"}
 	}
 	password = norm.NFC.String(password)
 	switch length := utf8.RuneCountInString(password); {
 	case length > maxLength:
 		return tooLong
 	case length < minMixedLength, length < minLength && classes(password) < minClasses:
-		return &PolicyError{fmt.Sprintf("the password is too short: use %d characters or more, "+
+		return &PolicyError{Reason: fmt.Sprintf("the password is too short: use %d characters or more, "+
 			"or %d with three of lower case, upper case, digits and symbols", minLength, minMixedLength)}
 	case isCommon(password):
-		return &PolicyError{"the password is too common or too regular: try several unrelated words"}
+		return &PolicyError{Common: true, Reason: "the password is too common or too regular: try several unrelated words"}
 	}
 	return nil
 }

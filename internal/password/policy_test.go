@@ -32,7 +32,7 @@ func TestPolicyRefuses(t *testing.T) {
 	} {
 		for _, password := range passwords {
 			refusal, ok := errors.AsType[*PolicyError](CheckPolicy(password))
-			if !ok || !strings.Contains(refusal.Reason, why) {
+			if !ok || !strings.Contains(refusal.Reason, why) || refusal.Common != (why == "too common") {
 				t.Errorf("CheckPolicy(%.40q) = %v, want %q", password, refusal, why)
 			}
 		}
