@@ -34,11 +34,31 @@ func (p *Renderer) Error(w http.ResponseWriter, e *web.Error) {
 		if e.Retry != "" {
 			data.Actions = []action{{"Sign in as someone else", e.Retry}, local}
 		}
+	case e.Code == "upstream_unavailable":
+		title, data.Actions = "The app is unavailable", []action{home}
+		data.Advice = "If this lasts, give an administrator the request id below."
 	case e.Status >= http.StatusInternalServerError:
 		title, data.Actions = "Sign-in is unavailable", []action{again, local}
 		data.Advice = "If this lasts, give an administrator the request id below."
 	}
-	if err := p.Render(w, e.Status, "error", View{Title: title, Data: data}); err != nil {
+	p.renderError(w, e, View{Title: title, Data: data})
+}
+
+// ErrorFor is Error inside the console's frame, for someone who was let in. back is where to go on from.
+func (p *Renderer) ErrorFor(w http.ResponseWriter, e *web.Error, viewer *Viewer, back string) {
+	title, data := "That did not work", errorData{Error: e, Actions: []action{{"Go back", back}}}
+	switch {
+	case e.Status == http.StatusNotFound:
+		title = "Not found"
+	case e.Status >= http.StatusInternalServerError:
+		title, data.Actions[0].Label = "Unavailable for now", "Try again"
+		data.Advice = "The broker's log has the cause under the request id below."
+	}
+	p.renderError(w, e, View{Title: title, Viewer: viewer, Data: data})
+}
+
+func (p *Renderer) renderError(w http.ResponseWriter, e *web.Error, view View) {
+	if err := p.Render(w, e.Status, "error", view); err != nil {
 		p.logger.Error("the error page failed", "error", err)
 		http.Error(w, e.Code, e.Status)
 	}

@@ -6,14 +6,9 @@ import (
 	"bytes"
 	"embed"
 	"fmt"
-	"html/template"
-	"io/fs"
 	"log/slog"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strings"
-	"time"
 
 	"example.com/ssobroker/internal/config"
 	"example.com/ssobroker/internal/web"
@@ -21,8 +16,6 @@ import (
 
 //go:embed templates static
 var files embed.FS
-
-const layoutFile = "layout.html"
 
 // View is what a template sees.
 type View struct {
@@ -43,12 +36,16 @@ type Viewer struct {
 	Name    string
 	Links   []Link
 	Banners []string
+	// Done says what the form before this page achieved.
+	Done string
 }
 
 // Link is an entry of the navigation.
 type Link struct {
 	Label, Route string
-	Current      bool
+	// Icon is the id of a drawing in icons.html. Group is set on the first link under a heading.
+	Icon, Group string
+	Current     bool
 }
 
 // Renderer writes pages.
@@ -57,8 +54,8 @@ type Renderer struct {
 	logger  *slog.Logger
 	brand   string
 	assets  map[string]asset
-	builtIn map[string]*template.Template
-	own     map[string]*template.Template
+	builtIn templates
+	own     templates
 }
 
 // New reads the operator's logo and templates, and fails if they cannot be used.
@@ -68,79 +65,28 @@ func New(site *web.Site, branding config.Branding, logger *slog.Logger) (*Render
 	if p.assets, err = loadAssets(branding); err != nil {
 		return nil, err
 	}
-	if p.builtIn, err = p.parse(""); err != nil {
-		return nil, err
-	}
+	p.builtIn = p.prepare(nil)
 	if branding.TemplatesDir != "" {
-		if p.own, err = p.parse(branding.TemplatesDir); err != nil {
+		if p.own, err = p.loadOwn(branding.TemplatesDir); err != nil {
 			return nil, fmt.Errorf("branding.templates_dir: %w", err)
 		}
 	}
 	return p, nil
 }
 
-// parse joins each page with the layout, taking from ownDir the files that are there.
-func (p *Renderer) parse(ownDir string) (map[string]*template.Template, error) {
-	read := func(name string) (string, error) {
-		text, err := files.ReadFile("templates/" + name)
-		if own, ownErr := os.ReadFile(filepath.Join(ownDir, name)); ownDir != "" && !os.IsNotExist(ownErr) {
-			text, err = own, ownErr
-		}
-		return strings.TrimPrefix(string(text), "\uFEFF"), err
-	}
-	add := func(to *template.Template, name string) error {
-		text, err := read(name)
-		if err == nil {
-			_, err = to.New(name).Parse(text)
-		}
-		return err
-	}
-	layout := template.New("").Funcs(p.functions())
-	if err := add(layout, layoutFile); err != nil {
-		return nil, err
-	}
-	entries, _ := fs.ReadDir(files, "templates") // embedded, so it is there
-	pages := map[string]*template.Template{}
-	for _, entry := range entries {
-		if entry.Name() == layoutFile {
-			continue
-		}
-		page, err := layout.Clone()
-		if err == nil {
-			err = add(page, entry.Name())
-		}
-		if err != nil {
-			return nil, err
-		}
-		pages[strings.TrimSuffix(entry.Name(), ".html")] = page
-	}
-	return pages, nil
-}
-
-func (p *Renderer) functions() template.FuncMap {
-	return template.FuncMap{
-		// Links are absolute, as a proxy may show an error page at an app's address.
-		"url":   p.site.Link,
-		"path":  func(route string) string { return p.site.Prefix + route },
-		"asset": p.assetURL,
-		"join":  strings.Join,
-		"time":  func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
-	}
-}
-
 // Render writes the page of that name.
 func (p *Renderer) Render(w http.ResponseWriter, status int, name string, view View) error {
 	view.Brand, view.Logo, view.RequestID = p.brand, p.assetURL(logoAsset), web.RequestID(w)
 	var body bytes.Buffer
-	if own := p.own[name]; own != nil {
+	if p.own != nil {
 		// A mistake in the operator's template must not close the break-glass door.
-		if err := own.ExecuteTemplate(&body, layoutFile, view); err != nil {
+		if err := p.own.execute(&body, name, view); err != nil {
 			p.logger.Error("a template in branding.templates_dir failed, so the built-in one is used", "error", err)
 			body.Reset()
 		}
 	}
 	if body.Len() == 0 {
-		if err := p.builtIn[name].ExecuteTemplate(&body, layoutFile, view); err != nil {
+		if err := p.builtIn.execute(&body, name, view); err != nil {
 			return err
 		}
 	}
