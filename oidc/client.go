@@ -23,6 +23,11 @@ import (
 	"time"
 )
 
+const (
+	defaultGroupsClaim = "groups"
+	defaultRolesClaim  = "realm_access.roles"
+)
+
 // Config describes the provider and our client there.
 type Config struct {
 	// Issuer is the provider's public name. A trailing slash makes no difference.
@@ -97,8 +102,8 @@ func (cfg Config) withDefaults() (Config, error) {
 	} else if !slices.Contains(cfg.Scopes, "openid") {
 		cfg.Scopes = slices.Insert(cfg.Scopes, 0, "openid")
 	}
-	cfg.GroupsClaim = cmp.Or(cfg.GroupsClaim, "groups")
-	cfg.RolesClaim = cmp.Or(cfg.RolesClaim, "realm_access.roles")
+	cfg.GroupsClaim = cmp.Or(cfg.GroupsClaim, defaultGroupsClaim)
+	cfg.RolesClaim = cmp.Or(cfg.RolesClaim, defaultRolesClaim)
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	return cfg, nil
 }

@@ -85,6 +85,8 @@ type Question struct {
 	PreflightOrigin string
 	// ProviderTokens also accepts the provider's own access tokens, which cannot be revoked here.
 	ProviderTokens bool
+	// Passive keeps the question from restarting the session's idle time-out.
+	Passive bool
 }
 
 // Decision is the answer. The zero Decision is a no.
