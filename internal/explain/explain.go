@@ -1,0 +1,230 @@
+// Package explain tells why someone has the roles they have, and what a URL would answer them.
+//
+// Roles and verdicts come from the access package, so they are those of a real request.
+// Explaining is not using: no session is refreshed, kept alive or ended.
+package explain
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"example.com/ssobroker/internal/access"
+	"example.com/ssobroker/internal/config"
+	"example.com/ssobroker/oidc"
+	"example.com/ssobroker/rolemap"
+	"example.com/ssobroker/session"
+)
+
+// MaxInputBytes is the most that a token or a claims file may hold.
+const MaxInputBytes = 1 << 20
+
+// Question names a person by exactly one of Token, Claims and Session.
+type Question struct {
+	// Token is the provider's, or a cookie value or token of the broker's.
+	Token string
+	// Claims is a token's payload, as JSON.
+	Claims []byte
+	// Session is a session's key, as lists show it.
+	Session string
+
+	// App is an app's id, or "console". Empty means the URL's app, or else all of them.
+	App string
+	// URL is absolute, or a path below the url of App. Method defaults to GET.
+	URL, Method string
+
+	// Sees, if set, hides the sessions of those who hold roles that it refuses.
+	Sees func(roles ...string) bool
+}
+
+// InputError is a fault in the Question. Its text is fit to show, and quotes no token.
+// Any other error means that a store could not be asked.
+type InputError string
+
+func (e InputError) Error() string { return string(e) }
+
+// Report is the explanation. Its strings may hold anything that was in a token.
+type Report struct {
+	// Source says where the person's details come from.
+	Source string `json:"source"`
+	// Verified is false for claims that were taken on trust.
+	Verified bool     `json:"verified"`
+	Notes    []string `json:"notes"`
+
+	Subject    string   `json:"sub"`
+	Username   string   `json:"username"`
+	Provider   string   `json:"provider"`
+	Groups     []string `json:"groups"`
+	RealmRoles []string `json:"realm_roles"`
+
+	Apps []App `json:"apps"`
+	// Verdict is nil when no URL was asked about.
+	Verdict *Verdict `json:"verdict,omitempty"`
+}
+
+// App is what the person holds in one app.
+type App struct {
+	ID          string   `json:"id"`
+	Name        string   `json:"name"`
+	Org         string   `json:"org"`
+	Site        string   `json:"site"`
+	Roles       []string `json:"roles"`
+	Permissions []string `json:"permissions"`
+	Home        string   `json:"home"`
+	// Reason is the code for having no role.
+	Reason string `json:"reason,omitempty"`
+	// Trace has no steps for a local account, whose roles are its own.
+	rolemap.Trace
+}
+
+// Verdict is what a request would be answered.
+type Verdict struct {
+	Method string `json:"method"`
+	// URL is without its query.
+	URL string `json:"url"`
+	App string `json:"app"`
+	// Rule describes the app's rule that applies. It is empty when the URL itself is refused.
+	Rule    string `json:"rule"`
+	Allowed bool   `json:"allowed"`
+	Status  int    `json:"status"`
+	Code    string `json:"code,omitempty"`
+	Message string `json:"message,omitempty"`
+}
+
+// Explain answers a question. A Decider without Sessions can explain only claims and the provider's tokens.
+func Explain(ctx context.Context, d *access.Decider, q Question) (*Report, error) {
+	apps, err := chooseApps(d.Apps, q.App)
+	if err != nil {
+		return nil, err
+	}
+	who, err := identify(ctx, d, q)
+	if err != nil {
+		return nil, err
+	}
+	s := who.caller.Session
+	if s.Provider == session.ProviderSSO && d.Provider == nil {
+		who.note("SSO is switched off, so this person cannot get in at all. What follows holds once it is on.")
+		sources := d.Sources
+		sources.Provider = new(oidc.Client) // only its presence counts: roles are worked out without it
+		d = access.NewDecider(sources)
+	}
+	console := d.IdentityIn(ctx, &who.caller, d.Apps.Console)
+	if who.stored && q.Sees != nil && (s.Account != nil && !q.Sees(s.Account.Roles...) || console != nil && !q.Sees(console.Roles...)) {
+		return nil, errNoSession
+	}
+	switch {
+	case console == nil:
+		who.note("The account is gone or switched off, or its password has changed. The session ends at its next use.")
+	case console.Unfinished != "":
+		who.note("The login is not finished (" + console.Unfinished + "), so apps see no session.")
+	case !d.HasAnyRole(ctx, &who.caller):
+		who.note("With no role in any app or in the console, a login is refused.")
+	}
+	report := &Report{
+		Source: who.source, Verified: who.verified, Notes: append([]string{}, who.notes...),
+		Subject: s.Subject(), Username: s.Username, Provider: s.Provider, Groups: s.Groups, RealmRoles: s.RealmRoles,
+	}
+	if q.URL != "" {
+		if report.Verdict, err = judge(ctx, d, who, q); err != nil {
+			return nil, err
+		}
+		if owner := d.Apps.ByID(report.Verdict.App); owner != nil && q.App == "" {
+			apps = []*access.App{owner}
+		} else if owner != nil && owner != apps[0] {
+			apps = append(apps, owner)
+			report.Notes = append(report.Notes, fmt.Sprintf("The URL belongs to the app %s, not to %s.", owner.ID, q.App))
+		}
+	}
+	for _, app := range apps {
+		report.Apps = append(report.Apps, describeApp(ctx, d, &who.caller, app))
+	}
+	return report, nil
+}
+
+func chooseApps(apps *access.Apps, id string) ([]*access.App, error) {
+	all := append(slices.Clone(apps.All), apps.Console)
+	var ids []string
+	for _, app := range all {
+		if app.ID == id {
+			return []*access.App{app}, nil
+		}
+		ids = append(ids, app.ID)
+	}
+	if id != "" {
+		return nil, InputError(fmt.Sprintf("there is no app %.80q: choose from %s", id, strings.Join(ids, ", ")))
+	}
+	return all, nil
+}
+
+func describeApp(ctx context.Context, d *access.Decider, caller *access.Caller, app *access.App) App {
+	out := App{ID: app.ID, Name: app.Name, Org: app.Org, Site: app.Site, Roles: []string{}, Permissions: []string{}, Trace: rolemap.Trace{Steps: []rolemap.Step{}}}
+	identity := d.IdentityIn(ctx, caller, app)
+	if identity == nil {
+		out.Reason = access.ReasonDisowned
+		return out
+	}
+	out.Roles, out.Permissions, out.Home, out.Reason = identity.Roles, identity.Permissions, identity.Home, identity.Reason
+	if identity.Account == nil {
+		_, out.Trace = d.Config.Mapper().Explain(rolemap.Claims{Groups: caller.Session.Groups, RealmRoles: caller.Session.RealmRoles}, app.Tenant())
+		return out
+	}
+	if limit := identity.Account.Apps; len(limit) > 0 && !slices.Contains(limit, app.ID) {
+		out.NearMisses = append(out.NearMisses, fmt.Sprintf("the account has the roles %q, but is limited to the apps %q", identity.Account.Roles, limit))
+	}
+	for _, role := range identity.Account.Roles {
+		if _, known := d.Config.Mapper().Role(role); !known {
+			out.NearMisses = append(out.NearMisses, fmt.Sprintf("the account has the role %q, which is no longer in the settings", role))
+		}
+	}
+	return out
+}
+
+func judge(ctx context.Context, d *access.Decider, who *person, q Question) (*Verdict, error) {
+	address, _, _ := strings.Cut(strings.TrimSpace(q.URL), "#") // browsers keep the fragment to themselves
+	if app := d.Apps.ByID(q.App); app != nil && strings.HasPrefix(address, "/") {
+		address = app.URL + address
+	} else if !strings.Contains(address, "://") {
+		return nil, InputError("give the whole URL, or name an app and give a path below its url")
+	}
+	u := access.SplitURL(address)
+	if owner := d.Apps.Owner(u); owner != nil && owner.ID == config.Console {
+		return nil, InputError("that URL is the broker's own: only the URLs of apps have rules to explain")
+	}
+	verdict := &Verdict{Method: strings.ToUpper(cmp.Or(strings.TrimSpace(q.Method), http.MethodGet)), Status: http.StatusOK}
+	verdict.URL, _, _ = strings.Cut(address, "?")
+	target, refusal := d.Apps.Locate(verdict.Method, u)
+	if target.App != nil {
+		verdict.App = target.App.ID
+	}
+	if refusal == nil {
+		verdict.Rule, refusal = describeRule(target), d.Suppose(ctx, who.callerAt(target.App), target)
+	}
+	if verdict.Allowed = refusal == nil; !verdict.Allowed {
+		verdict.Status, verdict.Code, verdict.Message = refusal.Status, refusal.Code, refusal.Message
+	}
+	return verdict, nil
+}
+
+func describeRule(target access.Target) string {
+	rule := target.Rule
+	if target.App.InsecureAuthOff {
+		return "insecure_auth_off lets everyone in"
+	} else if rule == nil {
+		return "no rule matches, so any role will do"
+	}
+	var needs []string
+	if len(rule.Roles) > 0 {
+		needs = append(needs, "the role "+strings.Join(rule.Roles, " or "))
+	}
+	if rule.Permission != "" {
+		needs = append(needs, "the permission "+rule.Permission)
+	}
+	demand := "needs " + cmp.Or(strings.Join(needs, " and "), "any role")
+	if rule.Public {
+		demand = "is public"
+	}
+	return fmt.Sprintf("rule %d (%s) %s", rule.Number, strings.TrimSpace(strings.Join(rule.Methods, ",")+" "+rule.Path), demand)
+}
