@@ -113,6 +113,23 @@ func (m *Manager) Check(ctx context.Context, key Key) (Active, error) {
 	return m.checkDue(ctx, e, now)
 }
 
+// CheckPassive is Check without the activity, for a connection that merely stays open.
+func (m *Manager) CheckPassive(ctx context.Context, key Key) (Active, error) {
+	now := time.Now()
+	e, err := m.entry(ctx, key, now)
+	if err != nil {
+		return Active{}, err
+	}
+	if e.due == 0 || now.UnixNano() < e.due {
+		return e.active(false), nil
+	}
+	return m.checkDue(ctx, e, now)
+}
+
+// Uncache makes this replica read the session from the store when it is next asked for,
+// for a caller who has reason to expect a change that the feed has yet to bring.
+func (m *Manager) Uncache(key Key) { m.cache.remove(key) }
+
 // Peek returns the session without counting as activity or refreshing it.
 // It does not say that the session may be used.
 func (m *Manager) Peek(ctx context.Context, key Key) (*Session, error) {
@@ -132,6 +149,20 @@ func (m *Manager) Update(ctx context.Context, key Key, edit func(*Session) error
 	return m.announce(ctx, key)
 }
 
+// Reseal seals every record under the Sealer's current key, after which no other key is needed.
+func (m *Manager) Reseal(ctx context.Context) error {
+	return m.eachKey(ctx, Filter{}, func(key Key, _ string) error {
+		found, err := m.read(ctx, key)
+		if err == nil && !m.sealer.IsCurrent(found.sealed) {
+			err = m.change(ctx, key, func(*record) error { return nil })
+		}
+		if errors.Is(err, ErrUnavailable) {
+			return err
+		}
+		return nil
+	})
+}
+
 func (m *Manager) entry(ctx context.Context, key Key, now time.Time) (*entry, error) {
 	// Trust is read first: the poll that granted it has by then removed what it saw change.
 	trusted := now.Before(m.feed.Load().trustedUntil)
@@ -142,10 +173,6 @@ func (m *Manager) entry(ctx context.Context, key Key, now time.Time) (*entry, er
 	found, err := m.read(ctx, key)
 	if err != nil {
 		return nil, err
-	}
-	if !m.sealer.IsCurrent(found.sealed) {
-		// On failure the old seal still opens, and the next load tries again.
-		_, _ = m.write(ctx, found.record, found.sealed, 0)
 	}
 	e = newEntry(found, now)
 	m.cache.put(e, mark)

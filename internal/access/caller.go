@@ -57,21 +57,25 @@ func (d *Decider) identify(ctx context.Context, q *Question) (Caller, *Identity,
 func (d *Decider) resolve(ctx context.Context, token string, q *Question) (Caller, *web.Error) {
 	switch shape := shapeOf(token); {
 	case q.Credentials.refresh:
-		return d.resolveSession(ctx, session.KeyOf(token), KindREST)
+		return d.resolveSession(ctx, q, session.KeyOf(token), KindREST)
 	case shape == sessionID:
-		return d.resolveSession(ctx, session.KeyOf(token), KindLogin)
+		return d.resolveSession(ctx, q, session.KeyOf(token), KindLogin)
 	case shape == sealedPass:
-		return d.resolvePass(ctx, token, q.Target.App)
+		return d.resolvePass(ctx, token, q)
 	case d.JWTs.IsOurs(token):
-		return d.resolveJWT(ctx, token)
+		return d.resolveJWT(ctx, token, q)
 	case q.ProviderTokens && d.Provider != nil:
 		return d.resolveProviderToken(ctx, token)
 	}
 	return Caller{}, ErrNoSession
 }
 
-func (d *Decider) resolveSession(ctx context.Context, key session.Key, kinds ...string) (Caller, *web.Error) {
-	active, err := d.Sessions.Check(ctx, key)
+func (d *Decider) resolveSession(ctx context.Context, q *Question, key session.Key, kinds ...string) (Caller, *web.Error) {
+	check := (*session.Manager).Check
+	if q.Passive {
+		check = (*session.Manager).CheckPassive
+	}
+	active, err := check(d.Sessions, ctx, key)
 	if errors.Is(err, session.ErrNotRefreshed) && d.Provider == nil {
 		d.endDisowned(ctx, &Caller{Session: &session.Session{Key: key}})
 		return Caller{}, ErrNoSession
@@ -100,14 +104,14 @@ func RefuseSession(err error) *web.Error {
 	return web.Unavailable(err)
 }
 
-func (d *Decider) resolveJWT(ctx context.Context, token string) (Caller, *web.Error) {
+func (d *Decider) resolveJWT(ctx context.Context, token string, q *Question) (Caller, *web.Error) {
 	claims, err := d.JWTs.Verify(ctx, token)
 	if errors.Is(err, signing.ErrUnavailable) {
 		return Caller{}, web.Unavailable(err)
 	} else if err != nil {
 		return Caller{}, ErrNoSession
 	}
-	caller, refusal := d.resolveSession(ctx, claims.Session, KindREST, KindRESTReplaced)
+	caller, refusal := d.resolveSession(ctx, q, claims.Session, KindREST, KindRESTReplaced)
 	caller.Issued, caller.Expires = claims.IssuedAt.Unix(), claims.ExpiresAt.Unix()
 	return caller, refusal
 }

@@ -73,27 +73,46 @@ func (d *Decider) EndTicket(key session.Key) bool {
 	return d.EndedTickets.Spend(key.String(), TicketLife)
 }
 
-func (d *Decider) resolvePass(ctx context.Context, token string, app *App) (caller Caller, refusal *web.Error) {
+// EndTicketGrant is EndTicket for only those of a ticket's passes that name the grant.
+func (d *Decider) EndTicketGrant(grant string) { d.EndedTickets.Spend("grant "+grant, TicketLife) }
+
+func (d *Decider) resolvePass(ctx context.Context, token string, q *Question) (caller Caller, refusal *web.Error) {
 	pass, ok := d.OpenPass(token)
-	if !ok || pass.App != "" && pass.App != app.ID {
+	if !ok || pass.App != "" && pass.App != q.Target.App.ID {
 		return Caller{}, ErrNoSession
 	}
 	if pass.Ticket != nil {
 		caller, refusal = d.resolveTicket(ctx, pass)
 	} else {
-		caller, refusal = d.resolveSession(ctx, pass.Session, KindLogin)
-		if refusal == nil && pass.Grant != "" && !slices.Contains(caller.Session.Grants, session.Grant{ID: pass.Grant, App: pass.App}) {
-			return Caller{}, ErrNoSession
-		}
+		caller, refusal = d.resolveGrant(ctx, pass, q)
 	}
 	caller.Issued, caller.Expires = pass.Issued, pass.Expires
 	return caller, refusal
 }
 
+func (d *Decider) resolveGrant(ctx context.Context, pass Pass, q *Question) (Caller, *web.Error) {
+	caller, refusal := d.resolveSession(ctx, q, pass.Session, KindLogin)
+	if refusal != nil || pass.Grant == "" {
+		return caller, refusal
+	}
+	// An app uses its token at once, and may reach a replica that has not heard of the grant yet.
+	if !slices.ContainsFunc(caller.Session.Grants, func(g session.Grant) bool { return g.ID == pass.Grant }) {
+		d.Sessions.Uncache(pass.Session)
+		if caller, refusal = d.resolveSession(ctx, q, pass.Session, KindLogin); refusal != nil {
+			return Caller{}, refusal
+		}
+	}
+	if !slices.Contains(caller.Session.Grants, session.Grant{ID: pass.Grant, App: pass.App}) {
+		return Caller{}, ErrNoSession
+	}
+	return caller, nil
+}
+
 func (d *Decider) resolveTicket(ctx context.Context, pass Pass) (Caller, *web.Error) {
 	issued := time.Unix(pass.Ticket.Issued, 0)
 	account, known := d.Static.Account(pass.Ticket.Account)
-	if !known || time.Since(issued) >= TicketLife || d.EndedTickets.IsSpent(pass.Session.String()) || !d.StoreIsDown(ctx) {
+	ended := d.EndedTickets.IsSpent(pass.Session.String()) || d.EndedTickets.IsSpent("grant "+pass.Grant)
+	if !known || time.Since(issued) >= TicketLife || ended || !d.StoreIsDown(ctx) {
 		return Caller{}, ErrNoSession
 	}
 	s := LocalSession(account)
