@@ -142,6 +142,8 @@ func TestEachFault(t *testing.T) {
 		{app("post_logout_redirect_uris: ['https://a.example/#']"), "#fragment"},
 		{app("backchannel_logout_uri: 'javascript:alert(1)'"), "must start with https://"},
 		{app("upstream: 'https://shop.example.com/'"), "round in a circle"},
+		{app("upstream: 'http://127.0.0.1:4180'"), "round in a circle"},
+		{app("upstream: 'http://127.0.0.1:9000/other'"), "passed on unchanged"},
 		{app("cors_origins: ['*']"), "cannot be a wildcard"},
 		{app("cors_origins: ['https://*.example.com']"), "wildcard"},
 		{app("cors_origins: ['https://a.example/app']"), "with no path"},
