@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"strings"
+	"sync"
 
 	"example.com/ssobroker/internal/access"
 	"example.com/ssobroker/internal/handoff"
@@ -21,6 +22,9 @@ type Guard struct {
 	Handoff *handoff.Service
 	Keys    *signing.Keys
 	Errors  *web.ErrorWriter
+
+	foldOnce sync.Once
+	folded   map[string]bool
 }
 
 // Request is what a client asked of an app. Its headers are those of the http.Request beside it.
@@ -31,6 +35,9 @@ type Request struct {
 	// NoRedirects is for nginx, which relays only 401 and 403. It gets a 401 with
 	// Location, and X-Auth-Redirect when the browser should be sent there.
 	NoRedirects bool
+	// Clean also refuses look-alikes of identity headers, and on an allow gives the
+	// proxy the Cookie and Authorization headers that the app may see.
+	Clean bool
 }
 
 // Admit decides a request. On an allow it sets every identity header in identityInto,
@@ -43,20 +50,21 @@ func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, asked Request, ide
 		}
 	}
 	target, decision := g.Gate.AskURL(w, r, asked.Entrance, asked.Method, asked.URL)
+	var token string
 	if decision.Allowed && target.App.IdentityJWT {
-		if token, err := g.identityJWT(r.Context(), &decision); err != nil {
+		var err error
+		if token, err = g.identityJWT(r.Context(), &decision); err != nil {
 			decision = access.Decision{Refusal: web.Unavailable(err)}
-		} else {
-			identityInto.Set(target.App.Headers.JWT, token)
 		}
 	}
 	switch {
 	case decision.Allowed:
 		target.App.SetHeaders(identityInto, decision.Identity)
+		identityInto[target.App.Headers.JWT] = []string{token} // like the others, never left for the client to fill
 	case decision.Refusal.Status == http.StatusUnauthorized:
 		g.sendToLogin(w, r, asked, target.App)
 	default:
-		g.Errors.Write(w, decision.Refusal, web.WantsPage(r.Header))
+		g.refuse(w, r, asked, target.App, decision.Refusal, web.WantsPage(r.Header))
 	}
 	return target, decision
 }
@@ -80,14 +88,14 @@ func (g *Guard) sendToLogin(w http.ResponseWriter, r *http.Request, asked Reques
 	if asked.NoRedirects && !web.IsScript(r.Header) {
 		w.Header().Set("Location", location)
 	}
-	g.Errors.Write(w, access.ErrNoSession, false)
+	g.refuse(w, r, asked, app, access.ErrNoSession, false)
 }
 
 func (g *Guard) finishHandoff(w http.ResponseWriter, r *http.Request, asked Request, app *access.App) {
 	_, query, _ := strings.Cut(asked.URL.URI, "?")
 	location, refusal := g.Handoff.Finish(w, r, app, query)
 	if refusal != nil {
-		g.Errors.Write(w, refusal, web.WantsPage(r.Header))
+		g.refuse(w, r, asked, app, refusal, web.WantsPage(r.Header))
 		return
 	}
 	g.redirect(w, asked, location)

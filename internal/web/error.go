@@ -92,7 +92,11 @@ func NewErrorWriter(logger *slog.Logger, page func(http.ResponseWriter, *Error))
 
 // Write answers with err, as a page or as JSON.
 func (ew *ErrorWriter) Write(w http.ResponseWriter, err error, asPage bool) {
-	e := ew.Prepare(w, err)
+	ew.Show(w, ew.Prepare(w, err), asPage)
+}
+
+// Show is Write for an error that has been through Prepare.
+func (ew *ErrorWriter) Show(w http.ResponseWriter, e *Error, asPage bool) {
 	if asPage {
 		ew.page(w, e)
 		return

@@ -123,6 +123,12 @@ func (rt *Router) HandleSubtree(route string, handler func(w http.ResponseWriter
 // Routes lists what Handle and HandleBare registered.
 func (rt *Router) Routes() []Route { return rt.routes }
 
+// Serves reports whether some route would take the request.
+func (rt *Router) Serves(r *http.Request) bool {
+	return rt.bare[r.URL.Path] != nil || slices.ContainsFunc(rt.readings(r), rt.hasRoute) ||
+		slices.ContainsFunc(rt.subtrees, func(tree subtree) bool { return strings.HasPrefix(r.RequestURI, tree.prefix) })
+}
+
 func (rt *Router) checkOrigin(r *http.Request, kind Kind) error {
 	protection := rt.ownOrigin
 	if kind == AppAPI {

@@ -1,0 +1,110 @@
+package forwardauth
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+
+	"example.com/ssobroker/internal/access"
+	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/session"
+)
+
+var errLookAlike = web.Refuse(http.StatusForbidden, "header_forged", "This request has a header that an app could take for one of its identity headers.")
+
+// Fold gives one spelling to the header names that CGI and its heirs read as one variable.
+func Fold(name string) string {
+	return strings.Map(func(r rune) rune {
+		if isPunctuation(r) {
+			return '-'
+		}
+		return r
+	}, strings.ToLower(name))
+}
+
+func isPunctuation(r rune) bool {
+	return r != '-' && (r < '0' || r > '9') && (r < 'a' || r > 'z') && (r < 'A' || r > 'Z')
+}
+
+// IdentityHeaders lists the standard names and those of every app.
+func IdentityHeaders(apps *access.Apps) []string {
+	names := []string{"X-Auth-Subject", "X-Auth-User", "X-Auth-Email", "X-Auth-Roles", "X-Auth-Permissions", "X-Auth-Provider", "X-Auth-Jwt"}
+	for _, app := range apps.All {
+		h := app.Headers
+		names = append(names, h.Subject, h.User, h.Email, h.Roles, h.Permissions, h.Provider, h.JWT)
+	}
+	return names
+}
+
+// hasLookAlike finds X_Auth_User and the like. A proxy replaces only the exact names.
+func (g *Guard) hasLookAlike(header http.Header) bool {
+	for name := range header {
+		if strings.ContainsFunc(name, isPunctuation) && g.foldedNames()[Fold(name)] {
+			return true
+		}
+	}
+	return false
+}
+
+func (g *Guard) foldedNames() map[string]bool {
+	g.foldOnce.Do(func() {
+		g.folded = map[string]bool{}
+		for _, name := range IdentityHeaders(g.Gate.Apps) {
+			g.folded[Fold(name)] = true
+		}
+	})
+	return g.folded
+}
+
+// RemoveCredentials takes the broker's cookies and tokens out of a request's headers, and leaves
+// the app's own. An app that saw ours could act as the person in every other app.
+func (g *Guard) RemoveCredentials(ctx context.Context, header http.Header) {
+	var cookies []string
+	for _, line := range header["Cookie"] {
+		for pair := range strings.SplitSeq(line, ";") {
+			if pair = strings.Trim(pair, " \t"); pair != "" && !web.IsOurs(pair) {
+				cookies = append(cookies, pair)
+			}
+		}
+	}
+	// HTTP allows one Authorization header, and each further one would cost a lookup.
+	if values := header["Authorization"]; len(values) > 0 && !g.isOurToken(ctx, access.BearerToken(header)) {
+		header["Authorization"] = values[:1:1]
+	} else {
+		delete(header, "Authorization")
+	}
+	delete(header, "Cookie")
+	delete(header, "X-Admin-Token")
+	if len(cookies) > 0 {
+		header["Cookie"] = []string{strings.Join(cookies, "; ")}
+	}
+}
+
+// isOurToken has to look a session id up, as an app's own tokens may have the same
+// shape. While the store cannot say, it counts as ours.
+func (g *Guard) isOurToken(ctx context.Context, token string) bool {
+	if len(token) == session.IDLength {
+		_, err := g.Gate.Sessions.Peek(ctx, session.KeyOf(token))
+		return !errors.Is(err, session.ErrNotFound)
+	}
+	_, isPass := g.Gate.OpenPass(token)
+	return isPass || token != "" && g.Gate.JWTs.IsOurs(token)
+}
+
+// returnAppCredentials answers with the headers that the proxy should put in place of the client's.
+func (g *Guard) returnAppCredentials(w http.ResponseWriter, r *http.Request, asked Request) {
+	kept := http.Header{"Cookie": r.Header["Cookie"], "Authorization": r.Header["Authorization"]}
+	g.RemoveCredentials(r.Context(), kept)
+	gone := "x-admin-token"
+	for _, name := range []string{"Cookie", "Authorization"} {
+		if kept[name] != nil {
+			w.Header()[name] = kept[name]
+		} else {
+			gone += "," + strings.ToLower(name)
+		}
+	}
+	if asked.Entrance == entranceEnvoy { // which otherwise keeps what an answer leaves out
+		w.Header().Set("X-Envoy-Auth-Headers-To-Remove", gone)
+	}
+}

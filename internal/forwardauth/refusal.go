@@ -1,0 +1,70 @@
+package forwardauth
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"time"
+
+	"example.com/ssobroker/internal/access"
+	"example.com/ssobroker/internal/web"
+)
+
+const (
+	refusalHeader  = "X-Auth-Refusal"
+	refusalPurpose = "refusal"
+	// refusalLife is long because nginx takes in the refused request's body before it comes back.
+	refusalLife = time.Hour
+)
+
+var errNoAnswer = web.Refuse(http.StatusServiceUnavailable, "check_failed", "The proxy got no usable answer from the sign-in service. Try again shortly.")
+
+// told is a refusal on its way through nginx, which drops the body and most statuses of
+// our answer. nginx brings it to /auth/refusal, so nothing is decided or recorded twice.
+type told struct {
+	Status    int    `json:"s"`
+	Code      string `json:"c"`
+	Message   string `json:"m"`
+	RequestID string `json:"r"`
+	App       string `json:"a,omitempty"`
+	AsPage    bool   `json:"p,omitempty"`
+}
+
+// refuse writes a refusal. The app is nil if the request belongs to none.
+func (g *Guard) refuse(w http.ResponseWriter, r *http.Request, asked Request, app *access.App, refusal *web.Error, asPage bool) {
+	if asked.NoRedirects {
+		t := told{Status: refusal.Status, Code: refusal.Code, Message: refusal.Message, RequestID: web.RequestID(w), AsPage: asPage}
+		if app != nil {
+			t.App = app.ID
+		}
+		w.Header().Set(refusalHeader, g.Gate.Ring.Token(refusalPurpose, t, time.Now().Add(refusalLife)))
+	}
+	AllowOrigin(w.Header(), r, app)
+	g.Errors.Write(w, refusal, asPage)
+}
+
+func (g *Guard) showRefusal(w http.ResponseWriter, r *http.Request) error {
+	web.IgnoreBody(w, r)
+	var t told
+	if err := g.Gate.Ring.OpenToken(refusalPurpose, only(r.Header, refusalHeader), &t); err != nil {
+		g.Errors.Write(w, errNoAnswer.Because(errors.Join(errors.New("see the proxy's error log"), err)), web.WantsPage(r.Header))
+		return nil
+	}
+	w.Header().Set("X-Request-Id", t.RequestID)
+	AllowOrigin(w.Header(), r, g.Gate.Apps.ByID(t.App))
+	g.Errors.Show(w, web.Refuse(t.Status, t.Code, t.Message), t.AsPage)
+	return nil
+}
+
+// AllowOrigin lets the page that sent r read an answer, if it is on one of the app's cors_origins.
+func AllowOrigin(answer http.Header, r *http.Request, app *access.App) {
+	if app == nil || len(app.CORSOrigins) == 0 {
+		return
+	}
+	answer.Add("Vary", "Origin")
+	if origin := web.Header(r.Header, "Origin"); slices.Contains(app.CORSOrigins, origin) {
+		answer.Set("Access-Control-Allow-Origin", origin)
+		answer.Set("Access-Control-Allow-Credentials", "true")
+		answer.Add("Access-Control-Expose-Headers", "Retry-After, X-Request-Id")
+	}
+}

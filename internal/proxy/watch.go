@@ -1,0 +1,74 @@
+package proxy
+
+import (
+	"context"
+	"net/http"
+	"slices"
+	"time"
+
+	"example.com/ssobroker/internal/access"
+	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/oidc"
+	"example.com/ssobroker/session"
+)
+
+const watchInterval = time.Second
+
+var errChanged = web.Refuse(http.StatusForbidden, "access_changed", "Your roles or the app's settings changed while this request was under way.")
+
+// watch decides a lasting request again and again, and cuts it at the first no. While
+// the store cannot be asked, the last answer stands for as long as sso.outage_grace.
+func (e *exchange) watch(ctx context.Context) {
+	ticker := time.NewTicker(watchInterval)
+	defer ticker.Stop()
+	for confirmed := time.Now(); ctx.Err() == nil; {
+		gate := e.proxy.Current()
+		switch refusal := e.recheck(ctx, gate); {
+		case refusal == nil:
+			confirmed = time.Now()
+		case ctx.Err() != nil, isStoreOutage(refusal) && time.Since(confirmed) < gate.Config.SSO.OutageGrace:
+		default:
+			e.proxy.Logger.Info("a proxied connection was closed", "app", e.app.ID, "reason", refusal.Code)
+			e.cut(refusal)
+			return
+		}
+		select {
+		case <-ticker.C:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// isStoreOutage leaves out refresh_failed, which comes only once the provider's grace is spent.
+func isStoreOutage(refusal *web.Error) bool {
+	return refusal.Status == http.StatusServiceUnavailable && refusal.Code != oidc.CodeRefreshFailed
+}
+
+// recheck is no activity: a forgotten tab must not keep its session alive. Passing
+// the rule is not enough, as the app goes on believing the headers that it was sent.
+func (e *exchange) recheck(ctx context.Context, gate *access.Gate) *web.Error {
+	target, refusal := gate.Apps.Locate(e.in.Method, e.url)
+	if refusal != nil {
+		return refusal
+	}
+	if target.App.ID != e.app.ID {
+		return errChanged
+	}
+	decision := gate.Decide(ctx, access.Question{Credentials: access.CredentialsOf(e.in.Header, gate.Site, target.App), Target: target, Passive: true})
+	switch was, now := e.admitted, decision.Identity; {
+	case !decision.Allowed:
+		return decision.Refusal
+	case was == nil:
+	case now == nil && gate.StoreIsDown(ctx): // a public path hides why it names nobody
+		return web.Unavailable(session.ErrUnavailable)
+	case now == nil || now.Subject != was.Subject:
+		return access.ErrNoSession
+	case lostAny(was.Roles, now.Roles) || lostAny(was.Permissions, now.Permissions):
+		return errChanged
+	}
+	return nil
+}
+
+func lostAny(was, now []string) bool {
+	return slices.ContainsFunc(was, func(name string) bool { return !slices.Contains(now, name) })
+}
