@@ -31,7 +31,9 @@ const (
 
 // Events lists the actions that are passed on.
 func Events() []string {
-	return []string{"account.add", "account.edit", "account.delete", "account.restore", "account.password", audit.ActionBreakGlassLogin}
+	return []string{
+		"account.add", "account.edit", "account.delete", "account.restore", "account.password", "account.totp", "account.import", audit.ActionBreakGlassLogin,
+	}
 }
 
 // Sender keeps one queue per receiver. It is safe for concurrent use.
@@ -69,11 +71,6 @@ func (s *Sender) Configure(hooks []config.Webhook) {
 	old := s.receivers
 	s.receivers = nil
 	for _, hook := range hooks {
-		for _, name := range hook.Events {
-			if !slices.ContainsFunc(Events(), func(action string) bool { return matches(name, action) }) {
-				s.logger.Warn("a webhook asks for an event that is never sent", "host", hostOf(hook), "event", name, "known", Events())
-			}
-		}
 		r := &receiver{turn: make(chan struct{}, 1)}
 		if i := slices.IndexFunc(old, func(r *receiver) bool { return r.hook.URL == hook.URL }); i >= 0 {
 			r = old[i]

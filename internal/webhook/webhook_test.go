@@ -121,20 +121,12 @@ func TestOnlyWantedEventsAreSent(t *testing.T) {
 			s.Send(event(action))
 			s.Send(audit.Event{Action: action, Outcome: audit.Failure})
 		}
-		for host, want := range map[string]int{"all.test": 6, "accounts.test": 5, "alarm.test": 1} {
+		for host, want := range map[string]int{"all.test": 8, "accounts.test": 7, "alarm.test": 1} {
 			if got := len(n.to(host)); got != want {
 				t.Errorf("%s got %d events, want %d", host, got, want)
 			}
 		}
 	})
-}
-
-func TestMisspeltEventIsReported(t *testing.T) {
-	var log strings.Builder
-	(&network{}).sender(&log, hook("a.test", "account.*", "login.breakglass", "account.add"))
-	if text := log.String(); strings.Count(text, "never sent") != 1 || !strings.Contains(text, "event=login.breakglass") {
-		t.Errorf("log: %s", text)
-	}
 }
 
 func TestRetriesBackOffThenGiveUp(t *testing.T) {
