@@ -116,11 +116,12 @@ func (s *Store) writeUnbounded(ctx context.Context, event audit.Event, work func
 }
 
 // refused puts an attempt to break a rule on record, and returns the error to give
-// the caller. Mere mistakes, such as a weak password, are not recorded.
+// the caller. Mere mistakes, such as a weak password, are not recorded. "Not found"
+// is, as it is also the answer about a hidden account.
 func (s *Store) refused(ctx context.Context, event audit.Event, err error) error {
 	if e, ok := errors.AsType[*Error](err); ok {
 		switch e.Code {
-		case CodeForbidden, CodeOwnAccount, CodeLastAdministrator, CodeSuperadmin:
+		case CodeForbidden, CodeNotFound, CodeOwnAccount, CodeLastAdministrator, CodeSuperadmin:
 			event.Outcome, event.Detail = audit.Failure, e.Code+": "+e.Message
 			// The log reports its own trouble, and the refusal stands either way.
 			_ = s.log.Record(ctx, event)
