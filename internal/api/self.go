@@ -1,4 +1,4 @@
-// Package api serves the JSON routes by which callers sign in, sign out and learn who they are.
+// Package api serves the JSON routes: signing in and out, and administration. docs/openapi.yaml describes them.
 package api
 
 import (

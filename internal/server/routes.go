@@ -1,6 +1,7 @@
 package server
 
 import (
+	"example.com/ssobroker/internal/admin"
 	"example.com/ssobroker/internal/api"
 	"example.com/ssobroker/internal/forwardauth"
 	"example.com/ssobroker/internal/handoff"
@@ -42,6 +43,7 @@ func (s *Server) route(g *generation) error {
 	guard.Register(g.router)
 	introspect.Register(g.router, gate)
 	api.Routes{Service: service}.Register(g.router)
+	api.Admin{Service: admin.Service{Service: service}, Audit: s.Audit}.Register(g.router)
 	(&login.Routes{Service: service, Pages: renderer, Errors: errorWriter, Ledger: s.Ledger, Handoff: handoffs}).Register(g.router)
 	with := wiring{g, service, renderer, errorWriter, guard}
 	s.routeConsole(with)

@@ -116,7 +116,8 @@ func parseJSON(body []byte, into any) error {
 	decoder.UseNumber()
 	err := decoder.Decode(into)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
-		return BadRequest(fmt.Sprintf("The field %q cannot be a JSON %s.", wrong.Field, wrong.Value))
+		field := wrong.Field[strings.LastIndexByte(wrong.Field, '.')+1:] // without the name of an embedded struct
+		return BadRequest(fmt.Sprintf("The field %q cannot be a JSON %s.", field, wrong.Value))
 	}
 	if err != nil && strings.HasPrefix(err.Error(), "json: unknown field ") {
 		return BadRequest(fmt.Sprintf("This route has no field %.80s.", strings.TrimPrefix(err.Error(), "json: unknown field ")))

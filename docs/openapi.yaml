@@ -1,0 +1,888 @@
+openapi: 3.1.0
+info:
+  title: SSO broker
+  version: "1"
+  description: |
+    The broker's JSON routes, below `public_url`. A body holds at most 64 KiB. Answers may gain fields.
+
+    Each route lists its own error codes. These can come from any: `invalid_request` (400), `unauthenticated` (401),
+    `role_required`, `permission_required`, `password_change_required`, `totp_enrolment_required`, `cross_origin` (403),
+    `request_too_large` (413) and `store_unavailable` (503).
+servers:
+  - url: http://localhost:4180
+security: [cookie: [], token: [], bearer: []]
+tags:
+  - {name: Login, description: For local accounts.}
+  - {name: Me, description: For anyone who is signed in.}
+  - {name: Accounts, description: Needs the role admin or advisable.}
+  - {name: Roles, description: Needs the role admin or advisable.}
+  - {name: Sessions, description: Needs the role admin or advisable.}
+  - {name: Lockouts, description: Needs the role admin or advisable.}
+  - {name: Audit, description: Needs the permission auditView.}
+  - {name: Apps, description: For the apps behind the broker.}
+  - {name: Health, description: For probes.}
+
+paths:
+  /api/login:
+    post:
+      operationId: login
+      tags: [Login]
+      summary: Sign in with a password
+      description: >-
+        Sets the cookie, and returns the same session as a token. Errors: `invalid_credentials` (401), `totp_required`
+        (401), `sso_required` (403), `role_missing` (403), `locked_out` (429), `busy` (503).
+      security: []
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/Credentials"}}
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/Credentials"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Login"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/logout:
+    post:
+      operationId: logout
+      tags: [Login]
+      summary: End the token's session, or else the cookie's
+      description: >-
+        Succeeds also when there is no session.
+      security: [{}, cookie: [], token: [], bearer: []]
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /rest/auth/admin/login:
+    post:
+      operationId: restLogin
+      tags: [Login]
+      summary: Get a JWT and a refresh token
+      description: >-
+        The refresh token replaces this account's earlier one. Errors: `invalid_credentials` (401), `totp_required`
+        (401), `sso_required` (403), `role_missing` (403), `locked_out` (429), `busy` (503), `password_change_required`
+        (403), `totp_enrolment_required` (403).
+      security: []
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/Credentials"}}
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/Credentials"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Tokens"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /rest/auth/admin/refresh:
+    post:
+      operationId: restRefresh
+      tags: [Login]
+      summary: Get a JWT with the current roles
+      description: >-
+        The refresh token stays valid. Errors: `invalid_credentials` (401).
+      security: []
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/Refresh"}}
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/Refresh"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Tokens"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/me:
+    get:
+      operationId: me
+      tags: [Me]
+      summary: The caller's identity
+      description: >-
+        Errors: `app_unknown` (400).
+      parameters:
+        - {name: app, in: query, description: "Give the roles in this app, not in the console's tenant.", schema: {type: string}}
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Identity"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/me/password:
+    post:
+      operationId: changePassword
+      tags: [Me]
+      summary: Change one's own password
+      description: >-
+        Ends the caller's other sessions. Errors: `weak_password` (400), `invalid_credentials` (401),
+        `password_not_managed` (403), `locked_out` (429).
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/PasswordChange"}}
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/PasswordChange"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/me/sessions:
+    get:
+      operationId: listOwnSessions
+      tags: [Me]
+      summary: List one's own sessions
+      parameters:
+        - $ref: "#/components/parameters/After"
+        - $ref: "#/components/parameters/Limit"
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/SessionPage"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: revokeOtherSessions
+      tags: [Me]
+      summary: End one's own sessions, except the one that asks
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Ended"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/me/sessions/{id}:
+    delete:
+      operationId: revokeOwnSession
+      tags: [Me]
+      summary: End one of one's own sessions
+      description: >-
+        Errors: `not_found` (404).
+      parameters:
+        - $ref: "#/components/parameters/SessionID"
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/me/totp:
+    post:
+      operationId: beginTOTP
+      tags: [Me]
+      summary: Begin to set up one-time codes
+      description: >-
+        Nothing changes until the first code is confirmed. Errors: `invalid_credentials` (401), `password_not_managed`
+        (403), `locked_out` (429), `conflict` (409).
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/Password"}}
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/Password"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Enrolment"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/me/totp/confirm:
+    post:
+      operationId: confirmTOTP
+      tags: [Me]
+      summary: Turn one-time codes on
+      description: >-
+        Ends the caller's other sessions. Errors: `enrolment_expired` (400), `invalid_credentials` (401), `conflict`
+        (409), `locked_out` (429).
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/Confirmation"}}
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/Confirmation"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/RecoveryCodes"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/me/totp/disable:
+    post:
+      operationId: disableTOTP
+      tags: [Me]
+      summary: Turn one-time codes off
+      description: >-
+        Errors: `invalid_credentials` (401), `password_not_managed` (403), `locked_out` (429).
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/Password"}}
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/Password"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/accounts:
+    get:
+      operationId: listAccounts
+      tags: [Accounts]
+      summary: List database accounts, by username
+      parameters:
+        - {name: search, in: query, description: "Part of a username, email or name.", schema: {type: string}}
+        - {name: role, in: query, description: "A role's name or id.", schema: {type: string}}
+        - {name: deleted, in: query, description: "List the deleted accounts in place of the others.", schema: {type: boolean}}
+        - $ref: "#/components/parameters/After"
+        - $ref: "#/components/parameters/Limit"
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/AccountPage"}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: createAccount
+      tags: [Accounts]
+      summary: Make an account
+      description: >-
+        Errors: `weak_password` (400), `forbidden` (403), `name_taken` (409).
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/NewAccount"}}
+      responses:
+        "201":
+          description: Made.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Account"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/accounts/{id}:
+    get:
+      operationId: getAccount
+      tags: [Accounts]
+      summary: Get an account, deleted or not
+      description: >-
+        Errors: `not_found` (404).
+      parameters:
+        - $ref: "#/components/parameters/AccountID"
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Account"}}}
+        default: {$ref: "#/components/responses/Error"}
+    patch:
+      operationId: editAccount
+      tags: [Accounts]
+      summary: Edit an account
+      description: >-
+        Its sessions go on, with the new values. Errors: `forbidden` (403), `superadmin_protected` (403), `not_found`
+        (404), `name_taken` (409), `last_administrator` (409), `conflict` (409).
+      parameters:
+        - $ref: "#/components/parameters/AccountID"
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/AccountChange"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Account"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteAccount
+      tags: [Accounts]
+      summary: Delete an account, until it is restored
+      description: >-
+        Ends its sessions and tokens. Errors: `own_account` (403), `superadmin_protected` (403), `not_found` (404),
+        `last_administrator` (409).
+      parameters:
+        - $ref: "#/components/parameters/AccountID"
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/accounts/{id}/restore:
+    post:
+      operationId: restoreAccount
+      tags: [Accounts]
+      summary: Undo a deletion
+      description: >-
+        Errors: `not_found` (404).
+      parameters:
+        - $ref: "#/components/parameters/AccountID"
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Account"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/accounts/{id}/password:
+    post:
+      operationId: resetPassword
+      tags: [Accounts]
+      summary: Set someone else's password
+      description: >-
+        Ends their sessions and tokens. Errors: `weak_password` (400), `own_account` (403), `not_found` (404).
+      parameters:
+        - $ref: "#/components/parameters/AccountID"
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/PasswordReset"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/accounts/{id}/totp:
+    delete:
+      operationId: resetTOTP
+      tags: [Accounts]
+      summary: Remove someone else's second factor
+      description: >-
+        Ends their sessions and tokens. Errors: `own_account` (403), `not_found` (404).
+      parameters:
+        - $ref: "#/components/parameters/AccountID"
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/roles:
+    get:
+      operationId: listRoles
+      tags: [Roles]
+      summary: List the roles and their permissions
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/RoleList"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/roles/{role}/permissions:
+    put:
+      operationId: setPermissions
+      tags: [Roles]
+      summary: Replace a role's run-time permissions
+      description: >-
+        Errors: `forbidden` (403).
+      parameters:
+        - {name: role, in: path, required: true, description: "A role's name or id.", schema: {type: string}}
+      requestBody:
+        required: true
+        content:
+          application/json: {schema: {$ref: "#/components/schemas/Permissions"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/sessions:
+    get:
+      operationId: listSessions
+      tags: [Sessions]
+      summary: List live sessions
+      parameters:
+        - {name: provider, in: query, description: "Only those of this provider.", schema: {$ref: "#/components/schemas/Provider"}}
+        - {name: username, in: query, description: "A whole username, in any letter case.", schema: {type: string}}
+        - {name: sub, in: query, description: "A subject, such as db:7.", schema: {type: string}}
+        - $ref: "#/components/parameters/After"
+        - $ref: "#/components/parameters/Limit"
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/SessionPage"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: revokeSessions
+      tags: [Sessions]
+      summary: End all of a person's sessions, except the one that asks
+      parameters:
+        - {name: sub, in: query, required: true, description: "A subject, such as db:7.", schema: {type: string}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Ended"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/sessions/{id}:
+    delete:
+      operationId: revokeSession
+      tags: [Sessions]
+      summary: End one session, at the identity provider too
+      description: >-
+        Errors: `not_found` (404).
+      parameters:
+        - $ref: "#/components/parameters/SessionID"
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/lockouts:
+    get:
+      operationId: listLockouts
+      tags: [Lockouts]
+      summary: List the locked addresses, the latest first
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/LockoutList"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: unlock
+      tags: [Lockouts]
+      summary: Lift a lock
+      description: >-
+        Errors: `forbidden` (403), `not_found` (404).
+      parameters:
+        - {name: address, in: query, required: true, description: "As listed, or any address of a listed /64.", schema: {type: string}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Done"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/audit:
+    get:
+      operationId: listAudit
+      tags: [Audit]
+      summary: List audit entries, the newest first
+      parameters:
+        - $ref: "#/components/parameters/Action"
+        - $ref: "#/components/parameters/Outcome"
+        - $ref: "#/components/parameters/Actor"
+        - $ref: "#/components/parameters/Address"
+        - $ref: "#/components/parameters/App"
+        - $ref: "#/components/parameters/RequestID"
+        - $ref: "#/components/parameters/Since"
+        - $ref: "#/components/parameters/Until"
+        - $ref: "#/components/parameters/Search"
+        - {name: before, in: query, description: "The `next` of the page before.", schema: {type: integer, minimum: 0}}
+        - $ref: "#/components/parameters/Limit"
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/AuditPage"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/audit/export:
+    get:
+      operationId: exportAudit
+      tags: [Audit]
+      summary: Download audit entries, the oldest first
+      description: >-
+        A failure midway cuts the connection.
+      parameters:
+        - $ref: "#/components/parameters/Action"
+        - $ref: "#/components/parameters/Outcome"
+        - $ref: "#/components/parameters/Actor"
+        - $ref: "#/components/parameters/Address"
+        - $ref: "#/components/parameters/App"
+        - $ref: "#/components/parameters/RequestID"
+        - $ref: "#/components/parameters/Since"
+        - $ref: "#/components/parameters/Until"
+        - $ref: "#/components/parameters/Search"
+        - {name: format, in: query, description: "CSV is for spreadsheets.", schema: {type: string, enum: [jsonl, csv], default: jsonl}}
+      responses:
+        "200":
+          description: One entry a line.
+          content:
+            application/x-ndjson: {schema: {type: string}}
+            text/csv: {schema: {type: string}}
+        default: {$ref: "#/components/responses/Error"}
+  /introspect:
+    post:
+      operationId: introspect
+      tags: [Apps]
+      summary: Ask whom a token names (RFC 7662)
+      description: >-
+        Someone with no role in the asking app is not active. Errors: `invalid_client` (401).
+      security: [app: []]
+      requestBody:
+        required: true
+        content:
+          application/x-www-form-urlencoded: {schema: {$ref: "#/components/schemas/Token"}}
+      responses:
+        "200":
+          description: Done.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Introspection"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /.well-known/jwks.json:
+    get:
+      operationId: keys
+      tags: [Apps]
+      summary: The keys that sign JWTs and ID tokens
+      security: []
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/KeySet"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /.well-known/openid-configuration:
+    get:
+      operationId: discovery
+      tags: [Apps]
+      summary: OpenID Connect discovery
+      description: >-
+        It describes the OIDC endpoints, which this file leaves out.
+      security: []
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Discovery"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /healthz:
+    get:
+      operationId: live
+      tags: [Health]
+      summary: The process lives
+      security: []
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Live"}}}
+  /readyz:
+    get:
+      operationId: ready
+      tags: [Health]
+      summary: The broker can sign someone in
+      security: []
+      responses:
+        "200":
+          description: The answer.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Ready"}}}
+        "503":
+          description: Nobody can sign in.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Ready"}}}
+
+components:
+  securitySchemes:
+    cookie: {type: apiKey, in: cookie, name: broker_session, description: Has the prefix __Host- where that is possible.}
+    token: {type: apiKey, in: header, name: X-Admin-Token}
+    bearer: {type: http, scheme: bearer, description: "A token of /api/login, or a JWT of /rest/auth/admin."}
+    app: {type: http, scheme: basic, description: An app's id and secret.}
+
+  responses:
+    Error:
+      description: A refusal, or with 503 an answer that is not known.
+      headers:
+        Retry-After: {description: "Seconds to wait, with locked_out and busy.", schema: {type: integer}}
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+
+  parameters:
+    AccountID: {name: id, in: path, required: true, schema: {type: integer, minimum: 1}}
+    SessionID: {name: id, in: path, required: true, description: The id in a list of sessions., schema: {type: string}}
+    After: {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
+    Limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 50}}
+    Action: {name: action, in: query, description: "An action, or a family such as account.*.", schema: {type: string}}
+    Outcome: {name: outcome, in: query, schema: {type: string, enum: [success, failure]}}
+    Actor: {name: actor, in: query, description: A subject or a name., schema: {type: string}}
+    Address: {name: address, in: query, schema: {type: string}}
+    App: {name: app, in: query, schema: {type: string}}
+    RequestID: {name: request_id, in: query, schema: {type: string}}
+    Since: {name: since, in: query, description: "A date (UTC) or an RFC 3339 time, inclusive.", schema: {type: string}}
+    Until: {name: until, in: query, description: "A date (UTC) or an RFC 3339 time, exclusive.", schema: {type: string}}
+    Search: {name: search, in: query, description: Text in any field., schema: {type: string}}
+
+  schemas:
+    Names: {type: array, items: {type: string}}
+    Provider: {type: string, enum: [config, db, sso]}
+    RoleChoice: {type: array, items: {type: [string, integer]}, description: Role names or ids.}
+    NewPassword:
+      type: string
+      format: password
+      description: 12 to 128 characters, or 8 or more with three of the four classes. Common passwords are refused.
+    Error:
+      type: object
+      required: [error, message, request_id]
+      properties:
+        error: {type: string, description: The code.}
+        message: {type: string}
+        request_id: {type: string, description: Finds the request in the broker's logs.}
+    Done:
+      type: object
+      required: [ok]
+      properties:
+        ok: {const: true}
+    Credentials:
+      type: object
+      required: [password]
+      properties:
+        username: {type: string, description: "A username or an email, in any letter case."}
+        email: {type: string, description: In place of username.}
+        password: {type: string, format: password}
+        totp: {type: string, description: A one-time code or a recovery code.}
+        remember: {type: boolean, description: "Outlives the idle time-out. For database accounts, on /api/login."}
+    Identity:
+      type: object
+      required: [sub, username, name, email, provider, uprovider, uid, roles, role_ids, permissions, home, degraded,
+        superuser]
+      properties:
+        sub: {type: string, description: "sso:<sub>, db:<id> or config:<username>. Match people by this alone."}
+        username: {type: string}
+        name: {type: string}
+        email: {type: string}
+        provider: {$ref: "#/components/schemas/Provider"}
+        uprovider: {type: integer, enum: [1, 2, 3], description: "1 is config, 2 is db, 3 is sso."}
+        uid: {type: [integer, "null"], description: Set for db alone.}
+        roles: {$ref: "#/components/schemas/Names"}
+        role_ids: {type: array, items: {type: integer}}
+        permissions: {$ref: "#/components/schemas/Names"}
+        home: {type: string, description: The first role's page below an app's URL.}
+        degraded: {type: boolean, description: The caller gets in on an outage's terms.}
+        superuser: {type: boolean, description: Holds advisable.}
+        must_change_password: {const: true}
+        must_enrol_totp: {const: true}
+    Login:
+      type: object
+      allOf: [$ref: "#/components/schemas/Identity"]
+      required: [token]
+      properties:
+        token: {type: string, description: For X-Admin-Token or Bearer.}
+    Refresh:
+      type: object
+      required: [refresh_token]
+      properties:
+        refresh_token: {type: string}
+    Tokens:
+      type: object
+      required: [access_token, refresh_token, token_type, expires_in]
+      properties:
+        access_token: {type: string, description: A JWT.}
+        refresh_token: {type: string, pattern: "^[0-9a-f]{64}$"}
+        token_type: {const: Bearer}
+        expires_in: {type: integer, description: Seconds until the JWT expires.}
+    Password:
+      type: object
+      required: [password]
+      properties:
+        password: {type: string, format: password}
+    PasswordChange:
+      type: object
+      required: [current_password, new_password]
+      properties:
+        current_password: {type: string, format: password}
+        new_password: {$ref: "#/components/schemas/NewPassword"}
+    Enrolment:
+      type: object
+      required: [enrolment, secret, url, qr_png]
+      properties:
+        enrolment: {type: string, description: "Goes back with the first code. Good for 15 minutes, in this session."}
+        secret: {type: string, description: Base32.}
+        url: {type: string, description: The otpauth link.}
+        qr_png: {type: string, contentEncoding: base64, contentMediaType: image/png}
+    Confirmation:
+      type: object
+      required: [enrolment, totp]
+      properties:
+        enrolment: {type: string}
+        totp: {type: string}
+    RecoveryCodes:
+      type: object
+      required: [recovery_codes]
+      properties:
+        recovery_codes: {type: array, items: {type: string}, description: Shown once. Each works once.}
+    Account:
+      type: object
+      required: [id, username, email, name, roles, permissions, apps, superadmin, break_glass, must_change_password,
+        totp, recovery_codes_left, deleted, version, created_at, updated_at]
+      properties:
+        id: {type: integer}
+        username: {type: string}
+        email: {type: string}
+        name: {type: string}
+        roles: {$ref: "#/components/schemas/Names"}
+        permissions: {$ref: "#/components/schemas/Names", description: Beyond those of the roles.}
+        apps: {$ref: "#/components/schemas/Names", description: "App ids, and console. Empty means no limit."}
+        superadmin: {type: boolean}
+        break_glass: {type: boolean}
+        must_change_password: {type: boolean}
+        totp: {type: boolean}
+        recovery_codes_left: {type: integer}
+        deleted: {type: boolean}
+        version: {type: integer, description: Grows with every change.}
+        created_at: {type: string, format: date-time}
+        updated_at: {type: string, format: date-time}
+    AccountPage:
+      type: object
+      required: [accounts, total, next]
+      properties:
+        accounts: {type: array, items: {$ref: "#/components/schemas/Account"}}
+        total: {type: integer}
+        next: {type: string, description: The `after` of the following page. Empty on the last.}
+    NewAccount:
+      type: object
+      required: [username, password]
+      additionalProperties: false
+      properties:
+        username: {type: string}
+        password: {$ref: "#/components/schemas/NewPassword"}
+        email: {type: string}
+        name: {type: string}
+        roles: {$ref: "#/components/schemas/RoleChoice"}
+        permissions: {$ref: "#/components/schemas/Names"}
+        apps: {$ref: "#/components/schemas/Names", description: "App ids, and console. Empty means no limit."}
+        break_glass: {type: boolean}
+        must_change_password: {type: boolean}
+    AccountChange:
+      type: object
+      description: Fields left out stay as they are. A list replaces the old one.
+      additionalProperties: false
+      properties:
+        username: {type: string}
+        email: {type: string}
+        name: {type: string}
+        roles: {$ref: "#/components/schemas/RoleChoice"}
+        permissions: {$ref: "#/components/schemas/Names"}
+        apps: {$ref: "#/components/schemas/Names", description: "App ids, and console. Empty means no limit."}
+        break_glass: {type: boolean}
+        must_change_password: {type: boolean}
+        version: {type: integer, description: Refuses the edit if the account has changed since this version.}
+    PasswordReset:
+      type: object
+      required: [password]
+      additionalProperties: false
+      properties:
+        password: {$ref: "#/components/schemas/NewPassword"}
+        must_change_password: {type: boolean, default: true}
+    Role:
+      type: object
+      required: [id, name, home, permissions, configured_permissions]
+      properties:
+        id: {type: integer}
+        name: {type: string}
+        home: {type: string}
+        permissions: {$ref: "#/components/schemas/Names", description: Granted at run time.}
+        configured_permissions: {$ref: "#/components/schemas/Names", description: Granted by the settings.}
+    RoleList:
+      type: object
+      required: [roles]
+      properties:
+        roles: {type: array, items: {$ref: "#/components/schemas/Role"}}
+    Permissions:
+      type: object
+      required: [permissions]
+      additionalProperties: false
+      properties:
+        permissions: {$ref: "#/components/schemas/Names"}
+    Session:
+      type: object
+      required: [id, sub, username, name, provider, kind, address, roles, break_glass, created_at, expires_at, current]
+      properties:
+        id: {type: string, description: Names the session and gives no access.}
+        sub: {type: string}
+        username: {type: string}
+        name: {type: string}
+        provider: {$ref: "#/components/schemas/Provider"}
+        kind: {type: string, enum: [login, rest], description: "A cookie or API token, or a refresh token and its JWTs."}
+        address: {type: string, description: Where the login came from.}
+        roles: {$ref: "#/components/schemas/Names", description: In the console's tenant.}
+        break_glass: {type: boolean}
+        created_at: {type: string, format: date-time}
+        expires_at: {type: string, format: date-time, description: Idleness can end it sooner.}
+        current: {type: boolean, description: The session that asks.}
+    SessionPage:
+      type: object
+      required: [sessions, next]
+      properties:
+        sessions: {type: array, items: {$ref: "#/components/schemas/Session"}}
+        next: {type: string, description: The `after` of the following page. Empty on the last.}
+    Ended:
+      type: object
+      required: [ended]
+      properties:
+        ended: {type: integer, description: How many sessions ended.}
+    Guessed:
+      type: object
+      required: [sub, username]
+      properties:
+        sub: {type: string}
+        username: {type: string, description: Empty if the account is gone.}
+    Lockout:
+      type: object
+      required: [address, until, accounts, can_unlock]
+      properties:
+        address: {type: string, description: An IPv4 address or an IPv6 /64.}
+        until: {type: string, format: date-time}
+        accounts: {type: array, items: {$ref: "#/components/schemas/Guessed"}}
+        can_unlock: {type: boolean, description: False if an account that was guessed at is hidden from the caller.}
+    LockoutList:
+      type: object
+      required: [lockouts]
+      properties:
+        lockouts: {type: array, items: {$ref: "#/components/schemas/Lockout"}}
+    AuditEntry:
+      type: object
+      required: [seq, id, time, action, outcome, actor, actor_name, provider, address, target, app, detail, request_id]
+      properties:
+        seq: {type: integer}
+        id: {type: string}
+        time: {type: string, format: date-time}
+        action: {type: string}
+        outcome: {type: string, enum: [success, failure]}
+        actor: {type: string, description: A subject. Empty when unknown.}
+        actor_name: {type: string}
+        provider: {type: string}
+        address: {type: string}
+        target: {type: string}
+        app: {type: string}
+        detail: {type: string}
+        request_id: {type: string}
+    AuditPage:
+      type: object
+      required: [entries, next]
+      properties:
+        entries: {type: array, items: {$ref: "#/components/schemas/AuditEntry"}}
+        next: {type: integer, description: The `before` of the following page. 0 on the last.}
+    Token:
+      type: object
+      required: [token]
+      properties:
+        token: {type: string, description: "Any credential that the broker issued, or the provider's access token."}
+    Introspection:
+      oneOf: [$ref: "#/components/schemas/Active", $ref: "#/components/schemas/Inactive"]
+    Active:
+      type: object
+      allOf: [$ref: "#/components/schemas/Identity"]
+      required: [active, iss, aud, iat, exp]
+      properties:
+        active: {const: true}
+        iss: {type: string}
+        aud: {type: string, description: The asking app's id.}
+        iat: {type: integer}
+        exp: {type: integer}
+    Inactive:
+      type: object
+      required: [active]
+      properties:
+        active: {const: false}
+    Key:
+      type: object
+      required: [kty, kid, alg, use]
+      description: A public JSON Web Key.
+      additionalProperties: true
+      properties:
+        kty: {type: string}
+        kid: {type: string}
+        alg: {type: string}
+        use: {const: sig}
+    KeySet:
+      type: object
+      required: [keys]
+      properties:
+        keys: {type: array, items: {$ref: "#/components/schemas/Key"}}
+    Discovery:
+      type: object
+      required: [issuer, authorization_endpoint, token_endpoint, jwks_uri]
+      additionalProperties: true
+      properties:
+        issuer: {type: string}
+        authorization_endpoint: {type: string}
+        token_endpoint: {type: string}
+        jwks_uri: {type: string}
+    Live:
+      type: object
+      required: [status]
+      properties:
+        status: {const: ok}
+    Dependency:
+      type: object
+      required: [status]
+      properties:
+        status: {type: string, enum: [ok, down, "off"]}
+        code: {type: string, description: Why it is down.}
+    Ready:
+      type: object
+      required: [status, provider, session_store, database, secrets]
+      properties:
+        status: {type: string, enum: [ok, degraded, unavailable]}
+        provider: {$ref: "#/components/schemas/Dependency"}
+        session_store: {$ref: "#/components/schemas/Dependency"}
+        database: {$ref: "#/components/schemas/Dependency"}
+        secrets: {$ref: "#/components/schemas/Dependency"}
