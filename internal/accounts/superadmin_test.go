@@ -60,7 +60,6 @@ func TestFaultySuperadminSettings(t *testing.T) {
 	namesake := f.seed("root", "orders")
 	wantRefusal(t, errOf(f.EnsureSuperadmin(t.Context(), "Root", "")), CodeNameTaken, "superadmin.username")
 	wantRefusal(t, errOf(f.EnsureSuperadmin(t.Context(), "", "")), CodeInvalid, "superadmin.username")
-	wantRefusal(t, errOf(f.EnsureSuperadmin(t.Context(), "boss", "admin")), CodeWeakPassword, "superadmin.password")
 	wantRefusal(t, errOf(f.EnsureSuperadmin(t.Context(), "boss", "$2y$10$mangled")), CodeInvalid, "superadmin.password")
 	if f.stored(namesake).Superadmin {
 		t.Error("an ordinary account was promoted")

@@ -88,7 +88,13 @@ func (l *loader) checkPassword(path, value string) {
 	isPlain, err := password.CheckConfigured(value)
 	if err != nil {
 		l.fault(path, "%v", err)
-	} else if isPlain {
+	}
+	if !isPlain {
+		return
+	}
+	if weak := password.CheckPolicy(value); weak != nil {
+		l.warn(path, "is plain text, and weak (%v): replace it with the output of `broker hash`", weak)
+	} else {
 		l.warn(path, "is plain text: replace it with the output of `broker hash`")
 	}
 }

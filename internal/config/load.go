@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -112,7 +113,7 @@ func (l *loader) readSource(path string) (text string, ok bool) {
 		return "", false
 	}
 	text, err := l.readText(path)
-	if err == nil && text == "" {
+	if err == nil && strings.TrimSpace(text) == "" {
 		// Taken as "all defaults", a file caught halfway through saving would switch SSO off.
 		err = errors.New("is empty: write settings or a comment in it, or leave the file out")
 	}

@@ -16,7 +16,8 @@ func TestEarlierVariablesWork(t *testing.T) {
 
 	cfg = load(t, config.Source{File: "testdata/full.yaml", Environ: []string{"APP_ADMIN_ADVISABLE_USERNAME=vendor", "APP_ADMIN_ADVISABLE_PWD=hunter2"}})
 	equal(t, cfg.Local.Users[1:], []config.StaticUser{{Username: "vendor", Password: "hunter2", Roles: []string{"advisable"}}})
-	equal(t, cfg.Warnings, []string{"APP_ADMIN_ADVISABLE_PWD: is plain text: replace it with the output of `broker hash`"})
+	equal(t, cfg.Warnings, []string{"APP_ADMIN_ADVISABLE_PWD: is plain text, and weak (the password is too short: use 12 characters or more, " +
+		"or 8 with three of lower case, upper case, digits and symbols): replace it with the output of `broker hash`"})
 }
 
 func TestStrongestSourceWins(t *testing.T) {
