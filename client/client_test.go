@@ -205,6 +205,9 @@ func TestReturnAddressComesFromTheAppURL(t *testing.T) {
 			t.Errorf("%s leads to %s", target, got)
 		}
 	}
+	if got := call(app, "GET", "/admin/", pageLoad).Header().Get("Location"); got != publicBroker+"/login?app=shop" {
+		t.Errorf("the front door leads to %s", got)
+	}
 	if strings.Count(b.log.String(), "trusted_proxies") != 1 {
 		t.Errorf("want one warning, got: %s", &b.log)
 	}

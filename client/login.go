@@ -51,6 +51,7 @@ func (c *Client) startLogin(w http.ResponseWriter, r *http.Request) {
 	case err != nil:
 		c.unavailable(w, r, err)
 	case response.status/100 == 3:
+		response.header.Set("Location", c.homeward(r, response.header.Get("Location")))
 		relay(w, response)
 	default:
 		// The app is no trusted proxy, or the person has no role here, which the
@@ -62,8 +63,21 @@ func (c *Client) startLogin(w http.ResponseWriter, r *http.Request) {
 		}
 		query := url.Values{"app": {c.config.AppID}, "rd": {c.app.Scheme + "://" + c.app.Host + c.publicURI(r)}}
 		w.Header().Set("Cache-Control", "no-store")
-		http.Redirect(w, r, c.config.BrokerURL+"/login?"+query.Encode(), http.StatusFound)
+		http.Redirect(w, r, c.homeward(r, c.config.BrokerURL+"/login?"+query.Encode()), http.StatusFound)
 	}
+}
+
+// homeward makes a login from the app's front door end on the home page of the person's role.
+func (c *Client) homeward(r *http.Request, loginURL string) string {
+	login, err := url.Parse(loginURL)
+	if err != nil || !login.Query().Has("rd") || strings.TrimSuffix(c.publicURI(r), "/") != c.app.EscapedPath() {
+		return loginURL
+	}
+	query := login.Query()
+	query.Del("rd")
+	query.Set("app", c.config.AppID)
+	login.RawQuery = query.Encode()
+	return login.String()
 }
 
 // finishLogin lets the broker trade the code in the URL for this host's cookie.
