@@ -130,8 +130,12 @@ func TestKeyRotation(t *testing.T) {
 		onlyNew := replica(t, store, nil, newSecret)
 		wantError(t, onlyNew, key, session.ErrUnreadable)
 		wantError(t, onlyNew, key, seal.ErrUnknownKey)
-		wantActive(t, replica(t, store, nil, newSecret, oldSecret), key, false)
-		wantActive(t, onlyNew, key, false) // sealed again by that use
+		both := replica(t, store, nil, newSecret, oldSecret)
+		wantActive(t, both, key, false)
+		if err := both.Reseal(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		wantActive(t, onlyNew, key, false)
 	})
 }
 

@@ -20,6 +20,7 @@ import (
 	"example.com/ssobroker/internal/audit"
 	"example.com/ssobroker/internal/config"
 	"example.com/ssobroker/internal/database"
+	"example.com/ssobroker/internal/issuer/backchannel"
 	"example.com/ssobroker/internal/journal"
 	"example.com/ssobroker/internal/ledger"
 	"example.com/ssobroker/internal/metrics"
@@ -48,6 +49,8 @@ type Backend struct {
 	Webhooks  *webhook.Sender
 	Metrics   *metrics.Metrics
 	Journal   *journal.Journal
+	// Logouts tells OIDC apps of each session that this process ends, be it the server or a command.
+	Logouts *backchannel.Sender
 	// Spent holds the single-use values of logins made while the store is down.
 	Spent ledger.Memory
 
@@ -74,11 +77,20 @@ func Open(cfg *config.Config, logger *slog.Logger, ended func(*session.Session, 
 	b.mapper.Store(cfg.Mapper())
 	b.Webhooks.Configure(cfg.Webhooks)
 	b.Ledger = ledger.New(b.Store)
-	b.Sessions = session.New(session.Options{Store: b.Store, Sealer: b.Ring, CacheSize: cfg.Session.CacheSize, Ended: ended, Logger: logger})
+	b.Sessions = session.New(session.Options{
+		Store: b.Store, Sealer: b.Ring, CacheSize: cfg.Session.CacheSize, Logger: logger,
+		Ended: func(s *session.Session, reason string) {
+			if b.Logouts.Tell(s); ended != nil {
+				ended(s, reason)
+			}
+		},
+	})
 	b.Audit = audit.New(b.DB, b.Ring, cfg.DataDir, logger)
 	b.Journal = journal.New(b.Audit, b.Webhooks, b.Metrics, logger)
 	b.Accounts = accounts.New(b.DB, b.Ring, b.Passwords, b.Audit, func() []rolemap.Role { return b.mapper.Load().Roles() })
 	b.Keys = signing.New(b.DB, b.Ring, logger).WithCopyIn(cfg.DataDir)
+	b.Logouts = backchannel.New(b.Keys, logger)
+	b.Logouts.Configure(cfg)
 	return b, nil
 }
 
@@ -122,7 +134,7 @@ func Roots(setting, file string) (*x509.CertPool, error) {
 	return roots, nil
 }
 
-// Apply takes in the secrets, roles and webhooks of reloaded settings. On error nothing changes.
+// Apply takes in the secrets, roles, webhooks and logout addresses of reloaded settings. On error nothing changes.
 func (b *Backend) Apply(cfg *config.Config) error {
 	secrets, err := secretsOf(cfg)
 	if err == nil {
@@ -133,16 +145,18 @@ func (b *Backend) Apply(cfg *config.Config) error {
 	}
 	b.mapper.Store(cfg.Mapper())
 	b.Webhooks.Configure(cfg.Webhooks)
+	b.Logouts.Configure(cfg)
 	return nil
 }
 
-// Reseal moves what the database holds sealed to the first key of `secret`.
+// Reseal moves all that is stored sealed to the first key of `secret`.
 func (b *Backend) Reseal(ctx context.Context) error {
-	return errors.Join(b.Audit.Reseal(ctx), b.Keys.Reseal(ctx), b.Accounts.Reseal(ctx))
+	return errors.Join(b.Audit.Reseal(ctx), b.Keys.Reseal(ctx), b.Accounts.Reseal(ctx), b.Sessions.Reseal(ctx))
 }
 
-// Close releases the connections.
+// Close finishes telling apps of logouts, and releases the connections.
 func (b *Backend) Close() error {
+	b.Logouts.Close()
 	if redis, ok := b.Store.(*redisstore.Store); ok {
 		return errors.Join(redis.Close(), b.DB.Close())
 	}

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"bytes"
 	"context"
 	"crypto/sha256"
 	"errors"
@@ -31,12 +30,6 @@ func (s *Server) Reload(source config.Source) error {
 }
 
 func (s *Server) reload(source config.Source) error {
-	// An empty file is valid, and would switch SSO off and so end every SSO session.
-	for _, file := range []string{source.File, source.EnvFile} {
-		if text, err := os.ReadFile(file); err == nil && len(bytes.TrimSpace(text)) == 0 && s.Config().SSO.Enabled {
-			return fmt.Errorf("%s is empty, as a file is while it is being written: restart the broker if that is meant", file)
-		}
-	}
 	cfg, err := config.Load(source)
 	if err != nil {
 		return err

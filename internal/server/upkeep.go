@@ -23,7 +23,7 @@ const (
 )
 
 // prepareDatabase migrates, and keeps trying in the background if a server is away.
-// The embedded database will not get better by waiting, so its fault stops the start.
+// What will not get better by waiting stops the start: a newer schema, or any fault of the embedded database.
 func (s *Server) prepareDatabase(g *generation) error {
 	first := make(chan error, 1)
 	s.spawn(func(ctx context.Context) {
@@ -45,7 +45,10 @@ func (s *Server) prepareDatabase(g *generation) error {
 		return <-first
 	}
 	select {
-	case <-first:
+	case err := <-first:
+		if errors.Is(err, database.ErrNewerSchema) {
+			return err
+		}
 	case <-time.After(databaseWait):
 	}
 	return nil
@@ -66,11 +69,17 @@ func (s *Server) applyToDatabase(ctx context.Context) error {
 		}
 	}
 	if len(s.Ring.KeyIDs()) > 1 {
-		if err := s.Reseal(ctx); err != nil {
-			s.Logger.Error("not everything is sealed with the first key of `secret`: keep the other keys, and reload to try again", "error", err)
-		}
+		s.spawn(s.reseal)
 	}
 	return s.Accounts.Watch().Sync(ctx)
+}
+
+func (s *Server) reseal(ctx context.Context) {
+	if err := s.Reseal(ctx); err == nil {
+		s.Logger.Info("all that is stored is now sealed with the first key of `secret`: the others can be dropped once every replica has said so")
+	} else if ctx.Err() == nil {
+		s.Logger.Error("not everything is sealed with the first key of `secret`: keep the other keys, and reload to try again", "error", err)
+	}
 }
 
 func (s *Server) databaseHealth(context.Context) error { return s.Accounts.Watch().Health() }
@@ -111,7 +120,6 @@ func (s *Server) accountChanged(event audit.Event) {
 }
 
 func (s *Server) sessionEnded(ended *session.Session, reason string) {
-	s.tellApps(ended)
 	if reason == signin.ReasonLogout || reason == signin.ReasonRevoked {
 		return // recorded by the route, which knows who asked
 	}
