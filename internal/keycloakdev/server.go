@@ -27,6 +27,8 @@ type Options struct {
 	Port int
 	// Import is a realm file, which is read at start as in Compose: from data/import, with --import-realm.
 	Import []byte
+	// Args are added to start-dev's.
+	Args []string
 	// Progress gets a line before each slow step.
 	Progress io.Writer
 }
@@ -84,6 +86,7 @@ func (s *Server) start(ctx context.Context, installed string, options Options) e
 	realm := "master"
 	cmd := exec.Command("/bin/sh", filepath.Join(home, "bin", "kc.sh"),
 		"start-dev", "--db=dev-mem", "--http-host=127.0.0.1", "--http-port="+strconv.Itoa(options.Port))
+	cmd.Args = append(cmd.Args, options.Args...)
 	if options.Import != nil {
 		if realm, err = placeImport(home, options.Import); err != nil {
 			return err

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+
+	"example.com/ssobroker/internal/rig"
+	"example.com/ssobroker/internal/testenv"
+)
+
+func TestMain(m *testing.M) { rig.Main(m) }
+
+func TestTheTour(t *testing.T) {
+	demo := testenv.Start(t, exec.Command(rig.Binary(t, "demo"), "-port", "0"))
+	testenv.Eventually(t, "the instructions", func() bool { return strings.Contains(demo.Output(), "Ctrl-C") })
+	urls := regexp.MustCompile(`http://localhost:\d+`).FindAllString(demo.Output(), 3)
+	guide, app, broker := urls[0], urls[1], urls[2]
+	if !strings.Contains(demo.Output(), "stand-in") {
+		t.Error("the demo does not say that its provider is a stand-in")
+	}
+	visitor, oncall := rig.NewClient(t), rig.NewClient(t)
+	await := func(status string) {
+		testenv.Eventually(t, "the broker to be "+status, func() bool { return visitor.Get(broker+"/readyz").Text("status") == status })
+	}
+	await("ok")
+	if home := visitor.SignIn(app, "orders.user", demoPassword).Expect(200); home.URL != app+"/orders_admin" {
+		t.Errorf("landed on %s", home.URL)
+	}
+
+	visitor.Follow(visitor.Submit(visitor.Open(guide), nil)).Expect(200, "<strong>off</strong>")
+	await("degraded")
+	visitor.Open(app+"/orders_admin").Expect(200, "orders.user")
+	oncall.Open(app).Expect(200, "Single sign-on is unavailable")
+	oncall.SignIn(app, "oncall", demoPassword).Expect(200, "oncall")
+
+	visitor.Follow(visitor.Submit(visitor.Open(guide), nil)).Expect(200, "<strong>on</strong>")
+	await("ok")
+	visitor.Open(app+"/orders_admin").Expect(200, "orders.user")
+	demo.Stop()
+	if err := demo.Wait(); err != nil {
+		t.Errorf("the demo did not stop cleanly: %v", err)
+	}
+}
