@@ -3,6 +3,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -11,12 +12,18 @@ import (
 	"github.com/alecthomas/kong"
 
 	"example.com/ssobroker/internal/config"
+	"example.com/ssobroker/internal/terminal"
 )
 
 const (
 	exitFailed    = 1
 	exitWrongCall = 2
 )
+
+// wrongCall is an error in how a command was called, as opposed to a failure of its work.
+type wrongCall string
+
+func (e wrongCall) Error() string { return string(e) }
 
 // settingsFlags say where the settings are. Every command takes them.
 type settingsFlags struct {
@@ -32,7 +39,17 @@ type commands struct {
 	settingsFlags
 
 	Serve   serveCommand   `cmd:"" help:"Run the broker."`
-	Check   checkCommand   `cmd:"" help:"Check the settings, and nothing else."`
+	Check   checkCommand   `cmd:"" help:"Check the settings and the files that they name. It connects to nothing."`
+	Explain explainCommand `cmd:"" help:"Show why someone has their roles, and what a URL would answer them."`
+	Hash    hashCommand    `cmd:"" help:"Hash a password, from a prompt or stdin, for the settings."`
+	TOTP    totpCommand    `cmd:"" name:"totp" help:"Make a second factor for a static account."`
+	Account accountCommand `cmd:"" help:"Manage database accounts."`
+	Role    roleCommand    `cmd:"" help:"Manage the permissions of roles."`
+	Session sessionCommand `cmd:"" help:"List and end sessions."`
+	Unlock  unlockCommand  `cmd:"" help:"Lift a lockout, or list them."`
+	Audit   auditCommand   `cmd:"" help:"Export and verify the audit log."`
+	Keys    keysCommand    `cmd:"" help:"Manage the keys that sign the broker's JWTs."`
+	Backup  backupCommand  `cmd:"" help:"Copy the embedded database while the broker runs."`
 	Version versionCommand `cmd:"" help:"Print the version."`
 }
 
@@ -43,15 +60,18 @@ func run(args []string) int {
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	var cli commands
-	parser := kong.Must(&cli, kong.Name("broker"), kong.Description("One sign-in for all your admin panels."), kong.BindTo(ctx, (*context.Context)(nil)))
-	call, err := parser.Parse(args)
+	parser := kong.Must(&cli, kong.Name("broker"), kong.Description("One sign-in for all your admin panels."),
+		kong.BindTo(ctx, (*context.Context)(nil)), kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
+	call, err := parser.Parse(shieldKeys(args))
 	if err != nil {
-		fmt.Fprintf(os.Stderr, "broker: %v\nRun `broker --help` for the commands and their flags.\n", err)
+		err = wrongCall(err.Error())
+	} else if err = call.Run(&cli.settingsFlags); err == nil {
+		return 0
+	}
+	fmt.Fprintln(os.Stderr, "broker:", terminal.Lines(err.Error()))
+	if _, wrong := errors.AsType[wrongCall](err); wrong {
+		fmt.Fprintln(os.Stderr, "Add --help for the commands and their flags.")
 		return exitWrongCall
 	}
-	if err := call.Run(&cli.settingsFlags); err != nil {
-		fmt.Fprintln(os.Stderr, "broker:", err)
-		return exitFailed
-	}
-	return 0
+	return exitFailed
 }

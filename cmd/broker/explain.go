@@ -1,0 +1,94 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"example.com/ssobroker/fallback"
+	"example.com/ssobroker/internal/access"
+	"example.com/ssobroker/internal/backend"
+	"example.com/ssobroker/internal/config"
+	"example.com/ssobroker/internal/explain"
+	"example.com/ssobroker/internal/web"
+)
+
+type explainCommand struct {
+	Claims  string `xor:"who" help:"A token's payload as JSON, or - for stdin." placeholder:"FILE"`
+	Token   string `xor:"who" help:"The provider's access token or one of the broker's, or - to read it from stdin."`
+	Session string `xor:"who" help:"A key from 'session list'." placeholder:"KEY"`
+	App     string `help:"One app, or 'console'. The default is all of them." placeholder:"ID"`
+	URL     string `help:"A URL to give the verdict for, or a path below the url of --app."`
+	Method  string `default:"GET" help:"The method for --url."`
+	jsonFlag
+}
+
+func (c explainCommand) Run(ctx context.Context, settings *settingsFlags) error {
+	question, err := c.question(ctx)
+	if err != nil {
+		return err
+	}
+	cfg, err := config.Load(settings.source())
+	if err != nil {
+		return err
+	}
+	payload := explain.Payload(question.Token)
+	needsStores := c.Session != "" || access.LooksLikeOurs(question.Token) || payload["iss"] == cfg.PublicURL
+	var (
+		decider *access.Decider
+		notes   []string
+	)
+	if w, err := openWorkspace(ctx, cfg, reads|databaseOptional); err == nil {
+		defer w.close(ctx)
+		gate, err := w.gate()
+		if err != nil {
+			return err
+		}
+		decider = gate.Decider
+	} else if needsStores {
+		return err
+	} else {
+		notes = append(notes, fmt.Sprintf("Permissions granted at run time are left out (%v).", err))
+		if decider, err = settingsOnlyDecider(cfg); err != nil {
+			return err
+		}
+	}
+	report, err := explain.Explain(ctx, decider, question)
+	if err != nil {
+		return err
+	}
+	if report.Notes = append(report.Notes, notes...); c.JSON {
+		return printJSON(report)
+	}
+	_, err = fmt.Print(report)
+	return err
+}
+
+func (c explainCommand) question(ctx context.Context) (q explain.Question, err error) {
+	q = explain.Question{Session: c.Session, App: c.App, URL: c.URL, Method: c.Method}
+	switch {
+	case c.Claims != "":
+		var text string
+		text, err = readText(ctx, c.Claims)
+		q.Claims = []byte(text + "\n") // an empty file is still a file
+	case c.Token != "":
+		q.Token, err = readToken(ctx, c.Token)
+	case c.Session == "":
+		err = wrongCall("give one of --claims, --token and --session")
+	}
+	return q, err
+}
+
+// settingsOnlyDecider lets a mapping be tried where no broker has ever run.
+func settingsOnlyDecider(cfg *config.Config) (*access.Decider, error) {
+	provider, err := backend.NewProvider(cfg, nil)
+	return access.NewDecider(access.Sources{Config: cfg, Apps: access.NewApps(cfg, web.NewSite(cfg)), Directory: emptyDirectory{}, Provider: provider}), err
+}
+
+type emptyDirectory struct{}
+
+func (emptyDirectory) Revision() uint64                { return 0 }
+func (emptyDirectory) RolePermissions(string) []string { return nil }
+func (emptyDirectory) Sync(context.Context) error      { return nil }
+func (emptyDirectory) Account(context.Context, string) (fallback.Account, error) {
+	return fallback.Account{}, fallback.ErrNotFound
+}
