@@ -111,6 +111,8 @@ type Account struct {
 type Grant struct {
 	ID  string `json:"id"`
 	App string `json:"app"`
+	// Revoked also revokes them, and keeps the fact that the app knows this session.
+	Revoked bool `json:"revoked,omitempty"`
 }
 
 // Session is one sign-in. Those that a Manager returns are shared: do not change them.
