@@ -1,22 +1,15 @@
 package server
 
 import (
-	"net/http"
-
-	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/internal/issuer"
 	"example.com/ssobroker/session"
 )
 
 func (s *Server) routeIssuer(with wiring) {
-	with.router.Handle("GET /.well-known/jwks.json", web.Backend, func(w http.ResponseWriter, r *http.Request) error {
-		keys, err := s.Keys.JWKS(r.Context())
-		if err != nil {
-			return web.Unavailable(err)
-		}
-		w.Header().Set("Content-Type", "application/json")
-		_, _ = w.Write(keys)
-		return nil
-	})
+	routes := &issuer.Routes{Service: with.service, Pages: with.pages, Errors: with.errors, Keys: s.Keys, Ledger: s.Ledger, Spent: &s.Spent}
+	routes.Register(with.router)
+	// The backend tells apps of stored sessions that end. A ticket is none.
+	with.service.TicketEnded = func(ended *session.Session) {
+		s.Logouts.Tell(&session.Session{Key: ended.Key, Identity: ended.Identity, Grants: routes.TicketGrants(ended.Key)})
+	}
 }
-
-func (s *Server) tellApps(*session.Session) {}

@@ -66,7 +66,11 @@ func (s *Service) end(ctx context.Context, named access.Named, reason string) (*
 		return nil, session.Tokens{}, nil
 	}
 	name := named.Ticket.Account
-	return &session.Session{Identity: session.Identity{Provider: session.ProviderConfig, ID: name, Username: name}}, session.Tokens{}, nil
+	ended := &session.Session{Key: named.Key, Identity: session.Identity{Provider: session.ProviderConfig, ID: name, Username: name}}
+	if s.TicketEnded != nil {
+		s.TicketEnded(ended)
+	}
+	return ended, session.Tokens{}, nil
 }
 
 // EndReplaced ends the session whose cookie a new login is about to overwrite, as nobody

@@ -16,6 +16,7 @@ import (
 	"example.com/ssobroker/internal/config"
 	"example.com/ssobroker/internal/web"
 	"example.com/ssobroker/oidc"
+	"example.com/ssobroker/session"
 )
 
 // CodeTOTPRequired is the refusal of a right password that needs a one-time code too.
@@ -26,6 +27,8 @@ type Service struct {
 	*access.Gate
 	Local    *fallback.Authenticator
 	Accounts *accounts.Store
+	// TicketEnded, if set, hears of each ticket that is ended here, as session.Options.Ended does of sessions.
+	TicketEnded func(*session.Session)
 }
 
 // SSOProblem says why SSO cannot be used now, or returns nil if it can.

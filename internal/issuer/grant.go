@@ -1,0 +1,116 @@
+package issuer
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+
+	"example.com/ssobroker/internal/access"
+	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/session"
+)
+
+// maxGrants is for each app in a session, so that one app cannot push another's out.
+const maxGrants = 16
+
+var errRevoked = errGrant("The code was used twice at once, and buys nothing.")
+
+// addGrant makes a pass's tokens work, and puts its app among those to tell when the session ends.
+func (h *Routes) addGrant(ctx context.Context, pass access.Pass) error {
+	if pass.Ticket != nil {
+		h.Spent.Spend(ticketVisit(pass.Session, pass.App), access.TicketLife)
+		return nil
+	}
+	err := h.Sessions.Update(ctx, pass.Session, func(s *session.Session) error {
+		if slices.Contains(s.Grants, session.Grant{ID: pass.Grant, App: pass.App, Revoked: true}) {
+			return errRevoked
+		}
+		s.Grants = withGrant(s.Grants, session.Grant{ID: pass.Grant, App: pass.App})
+		return nil
+	})
+	switch {
+	case err == nil, errors.Is(err, errRevoked):
+		return err
+	case errors.Is(err, session.ErrNotFound):
+		return errGrant("The session has ended.")
+	}
+	return access.RefuseSession(err)
+}
+
+// revokeGrant leaves the grant in place, marked. Its app is then still told of a logout,
+// and a code's first use cannot add the grant after its second use has revoked it.
+func (h *Routes) revokeGrant(ctx context.Context, pass access.Pass) error {
+	if pass.Ticket != nil {
+		h.EndTicketGrant(pass.Grant)
+		return nil
+	}
+	err := h.Sessions.Update(context.WithoutCancel(ctx), pass.Session, func(s *session.Session) error {
+		s.Grants = withGrant(s.Grants, session.Grant{ID: pass.Grant, App: pass.App, Revoked: true})
+		return nil
+	})
+	if err != nil && !errors.Is(err, session.ErrNotFound) {
+		return access.RefuseSession(err)
+	}
+	return nil
+}
+
+// withGrant puts a grant last, in place of any with its id. To make room it drops
+// the app's oldest revoked grant, or else its oldest.
+func withGrant(grants []session.Grant, grant session.Grant) []session.Grant {
+	grants = slices.DeleteFunc(slices.Clone(grants), func(g session.Grant) bool { return g.ID == grant.ID })
+	count, drop := 0, -1
+	for i, g := range grants {
+		if g.App != grant.App {
+			continue
+		}
+		if count++; drop < 0 || g.Revoked && !grants[drop].Revoked {
+			drop = i
+		}
+	}
+	if count >= maxGrants {
+		grants = slices.Delete(grants, drop, drop+1)
+	}
+	return append(grants, grant)
+}
+
+func ticketVisit(ticket session.Key, app string) string {
+	return "visit " + ticket.String() + " " + app
+}
+
+// TicketGrants stands in for the grants that a ticket has no session to keep in:
+// one for each app that got tokens for it from this replica.
+func (h *Routes) TicketGrants(ticket session.Key) (grants []session.Grant) {
+	for id := range h.clients {
+		if h.Spent.IsSpent(ticketVisit(ticket, id)) {
+			grants = append(grants, session.Grant{App: id})
+		}
+	}
+	return grants
+}
+
+// revoke is RFC 7009. Either token revokes both, and the session goes on.
+func (h *Routes) revoke(w http.ResponseWriter, r *http.Request) error {
+	app, form, err := h.readClientForm(w, r)
+	if err != nil {
+		return err
+	}
+	token := form.Get("token")
+	pass, ok := h.openAccessToken(token)
+	if entitled, isRefresh := h.openRefresh(token); isRefresh {
+		pass, ok = entitled.Pass, true
+	}
+	switch {
+	case token == "":
+		return web.BadRequest("Give the token.")
+	case !ok: // as good as revoked, says the RFC
+	case pass.App != app.ID:
+		return errGrant("The token is another app's.")
+	default:
+		if err := h.revokeGrant(r.Context(), pass); err != nil {
+			return err
+		}
+	}
+	w.WriteHeader(http.StatusOK)
+	return nil
+}
