@@ -3,6 +3,7 @@ package console
 import (
 	"net/url"
 	"strconv"
+	"strings"
 )
 
 const (
@@ -51,4 +52,17 @@ func (h *Routes) offsetPager(v *visit, route string, filters []string, total int
 		p.Next = h.relink(route, v.query, filters, "offset", strconv.Itoa(offset+pageSize))
 	}
 	return p
+}
+
+// window is the part of a list held in memory that the visit's offset picks.
+func window[T any](v *visit, all []T) []T {
+	start := min(offsetOf(v), len(all))
+	return all[start:min(start+pageSize, len(all))]
+}
+
+// field is a query field without the spaces that pasting brings along.
+func (v *visit) field(name string) string { return strings.TrimSpace(v.query.Get(name)) }
+
+func containsFold(text, part string) bool {
+	return strings.Contains(strings.ToLower(text), strings.ToLower(part))
 }

@@ -39,22 +39,22 @@ type note struct {
 	RecoveryCodes []string `json:"r,omitempty"`
 }
 
-// admit guards a route of areas[current].
-func (h *Routes) admit(areas []area, current int, serve func(*visit) error) web.Handler {
+// admit guards a route of sections[current].
+func (h *Routes) admit(sections []section, current int, serve func(*visit) error) web.Handler {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		decision := h.AskConsole(w, r, areas[current].rule)
+		decision := h.Admit(w, r, sections[current].area)
 		if !decision.Allowed {
 			return h.turnAway(w, r, decision)
 		}
 		v, err := h.begin(w, r, decision)
-		v.links = navigation(areas, current, decision.Identity)
+		v.links = navigation(sections, current, decision.Identity)
 		if err == nil {
 			err = serve(v)
 		}
 		if err == nil || !web.WantsPage(r.Header) {
 			return err
 		}
-		h.Pages.ErrorFor(w, h.Errors.Prepare(w, err), h.viewer(v), h.Site.Link(areas[current].Route))
+		h.Pages.ErrorFor(w, h.Errors.Prepare(w, err), h.viewer(v), h.Site.Link(sections[current].Route))
 		return nil
 	}
 }
@@ -82,24 +82,24 @@ func (h *Routes) begin(w http.ResponseWriter, r *http.Request, decision access.D
 	v = &visit{Decision: decision, w: w, r: r, query: r.URL.Query()}
 	if r.Method == http.MethodPost {
 		v.form, err = web.ReadForm(w, r)
-	} else if h.recall(v, "note", &v.note) {
-		h.forget(v, "note")
+	} else if h.Ring.OpenToken(notePurpose(v), h.noteCookie().Value(r), &v.note) == nil {
+		h.noteCookie().Clear(w)
 	}
 	return v, err
 }
 
 // navigation only hides links. It lets nobody in.
-func navigation(areas []area, current int, identity *access.Identity) (links []pages.Link) {
+func navigation(sections []section, current int, identity *access.Identity) (links []pages.Link) {
 	group := ""
-	for i, area := range areas {
-		if identity.Passes(&area.rule) != nil {
+	for i, section := range sections {
+		if !section.area.Shows(identity) {
 			continue
 		}
-		link := area.Link
+		link := section.Link
 		if link.Current = i == current; link.Group == group {
 			link.Group = ""
 		}
-		links, group = append(links, link), area.Group
+		links, group = append(links, link), section.Group
 	}
 	return links
 }
@@ -145,22 +145,16 @@ func (h *Routes) refuse(v *visit, err error, again func(*visit) error) error {
 
 // done redirects to a page that says, once, what has been done.
 func (h *Routes) done(v *visit, location, message string) error {
-	h.remember(v, "note", note{Done: message}, noteLife)
+	h.leave(v, note{Done: message})
 	web.Redirect(v.w, v.r, location)
 	return nil
 }
 
-// remember keeps a value in a sealed cookie, which only this session can use.
-func (h *Routes) remember(v *visit, name string, value any, life time.Duration) {
-	h.Site.Cookie("broker_"+name).Set(v.w, h.Ring.Token(purpose(v, name), value, time.Now().Add(life)), life)
+// leave puts a note in a sealed cookie, which only this session can open.
+func (h *Routes) leave(v *visit, n note) {
+	h.noteCookie().Set(v.w, h.Ring.Token(notePurpose(v), n, time.Now().Add(noteLife)), noteLife)
 }
 
-func (h *Routes) recall(v *visit, name string, into any) bool {
-	return h.Ring.OpenToken(purpose(v, name), h.Site.Cookie("broker_"+name).Value(v.r), into) == nil
-}
+func (h *Routes) noteCookie() web.Cookie { return h.Site.Cookie("broker_note") }
 
-func (h *Routes) forget(v *visit, name string) { h.Site.Cookie("broker_" + name).Clear(v.w) }
-
-func purpose(v *visit, name string) string {
-	return "console " + name + " " + v.Caller.Session.Key.String()
-}
+func notePurpose(v *visit) string { return "console note " + v.Caller.Session.Key.String() }
