@@ -26,20 +26,30 @@ type Routes struct {
 
 	// exchanges bounds the calls to the provider that strangers can cause.
 	exchanges chan struct{}
+	brake     web.Brake
 }
+
+const visitsPerSecond = 2000
 
 // Register adds the routes.
 func (h *Routes) Register(router *web.Router) {
 	h.exchanges = make(chan struct{}, maxExchanges)
-	router.Handle("GET /login", web.Page, h.enter)
-	router.Handle("GET /login/local", web.Page, h.showLocal)
+	router.Handle("GET /login", web.Page, h.braked(h.enter))
+	router.Handle("GET /login/local", web.Page, h.braked(h.showLocal))
 	router.Handle("POST /login/local", web.Page, h.submitLocal)
-	router.Handle("GET /sso/login", web.Page, h.enterSSO)
-	router.Handle("GET /sso/callback", web.Page, h.callback)
+	router.Handle("GET /sso/login", web.Page, h.braked(h.enterSSO))
+	router.Handle("GET /sso/callback", web.Page, h.braked(h.callback))
 	router.Handle("POST /sso/backchannel-logout", web.Backend, h.backchannelLogout)
 	router.Handle("GET /logout", web.Page, h.showLogout)
 	router.Handle("GET /sso/logout", web.Page, h.showLogout)
 	router.Handle("POST /logout", web.Page, h.logout)
+}
+
+func (h *Routes) braked(handler web.Handler) web.Handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		h.brake.Apply(r.Context(), visitsPerSecond)
+		return handler(w, r)
+	}
 }
 
 func (h *Routes) enter(w http.ResponseWriter, r *http.Request) error {

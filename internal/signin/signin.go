@@ -7,7 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"example.com/ssobroker/fallback"
 	"example.com/ssobroker/internal/access"
@@ -22,11 +25,16 @@ import (
 // CodeTOTPRequired is the refusal of a right password that needs a one-time code too.
 const CodeTOTPRequired = "totp_required"
 
+// attemptsPerSecond is more passwords than a replica can hash.
+const attemptsPerSecond = 100
+
 // Service signs people in and out.
 type Service struct {
 	*access.Gate
 	Local    *fallback.Authenticator
 	Accounts *accounts.Store
+
+	brake web.Brake
 	// TicketEnded, if set, hears of each ticket that is ended here, as session.Options.Ended does of sessions.
 	TicketEnded func(*session.Session)
 }
@@ -52,7 +60,13 @@ func RefuseSSO(err error) *web.Error {
 	if failure.Outage {
 		status = http.StatusServiceUnavailable
 	}
-	return web.Refuse(status, failure.Code, failure.Message).Because(err)
+	return web.Refuse(status, failure.Code, sentence(failure.Message)).Because(err)
+}
+
+// sentence makes a Go error's text fit for a page.
+func sentence(text string) string {
+	first, size := utf8.DecodeRuneInString(text)
+	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
 }
 
 // CheckPassword returns the account if its password, and its code where it has one, are right
@@ -61,6 +75,7 @@ func (s *Service) CheckPassword(w http.ResponseWriter, r *http.Request, name, pa
 	if name == "" || password == "" {
 		return fallback.Account{}, web.BadRequest("Give a username and a password.")
 	}
+	s.brake.Apply(r.Context(), attemptsPerSecond)
 	var proven fallback.Account
 	account, err := s.Local.Login(r.Context(), fallback.Attempt{
 		Name: name, Password: password, Code: code, Address: s.Site.ClientAddress(r),
@@ -81,6 +96,7 @@ func (s *Service) CheckPassword(w http.ResponseWriter, r *http.Request, name, pa
 
 // CheckCode finishes what CheckPassword left at CodeTOTPRequired.
 func (s *Service) CheckCode(w http.ResponseWriter, r *http.Request, subject, stamp, code string) (fallback.Account, *web.Error) {
+	s.brake.Apply(r.Context(), attemptsPerSecond)
 	account, err := s.Local.FinishTOTP(r.Context(), subject, stamp, code, s.Site.ClientAddress(r))
 	if err == nil {
 		if err = s.admit(r.Context(), account); err == nil {
