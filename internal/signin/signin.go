@@ -105,6 +105,7 @@ func (s *Service) CheckCode(w http.ResponseWriter, r *http.Request, subject, sta
 	}
 	event := s.Event(w, r, audit.ActionLogin, audit.Failure, nil)
 	event.Actor = subject
+	event.Provider, _, _ = strings.Cut(subject, ":")
 	return fallback.Account{}, s.RefuseLocal(r.Context(), event, err)
 }
 
