@@ -1,10 +1,11 @@
 package main
 
 import (
-	"fmt"
-	"os"
+	"errors"
+	"strings"
 
 	"example.com/ssobroker/internal/config"
+	"example.com/ssobroker/internal/doctor"
 )
 
 type checkCommand struct{}
@@ -14,9 +15,16 @@ func (checkCommand) Run(settings *settingsFlags) error {
 	if err != nil {
 		return err
 	}
-	for _, warning := range cfg.Warnings {
-		fmt.Fprintln(os.Stderr, "warning:", warning)
+	var faults []error
+	for _, finding := range doctor.Preflight(cfg) {
+		if finding.Status == doctor.Fault {
+			faults = append(faults, errors.New(finding.Detail))
+		} else {
+			warn("%s", strings.TrimSuffix(finding.Detail+". "+finding.Fix, ". "))
+		}
 	}
-	fmt.Println("The settings are valid.")
-	return nil
+	if len(faults) == 0 {
+		say("The settings are valid.")
+	}
+	return errors.Join(faults...)
 }

@@ -17,6 +17,8 @@ import (
 // standardInput is the name of a file, or the value of a token, that means "read it from stdin".
 const standardInput = "-"
 
+var errInterrupted = errors.New("interrupted")
+
 // readPassword asks twice at a terminal. Otherwise it takes the one line on stdin, untrimmed.
 func readPassword(ctx context.Context) (string, error) {
 	if fd := int(os.Stdin.Fd()); term.IsTerminal(fd) {
@@ -100,6 +102,6 @@ func interruptible(ctx context.Context, read func() ([]byte, error)) ([]byte, er
 	case <-done:
 		return data, err
 	case <-ctx.Done():
-		return nil, errors.New("interrupted")
+		return nil, errInterrupted
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+	redislog "github.com/redis/go-redis/v9/logging"
 
 	"example.com/ssobroker/internal/config"
 	"example.com/ssobroker/internal/terminal"
@@ -38,19 +39,21 @@ func (f *settingsFlags) source() config.Source {
 type commands struct {
 	settingsFlags
 
-	Serve   serveCommand   `cmd:"" help:"Run the broker."`
-	Check   checkCommand   `cmd:"" help:"Check the settings and the files that they name. It connects to nothing."`
-	Explain explainCommand `cmd:"" help:"Show why someone has their roles, and what a URL would answer them."`
-	Hash    hashCommand    `cmd:"" help:"Hash a password, from a prompt or stdin, for the settings."`
-	TOTP    totpCommand    `cmd:"" name:"totp" help:"Make a second factor for a static account."`
-	Account accountCommand `cmd:"" help:"Manage database accounts."`
-	Role    roleCommand    `cmd:"" help:"Manage the permissions of roles."`
-	Session sessionCommand `cmd:"" help:"List and end sessions."`
-	Unlock  unlockCommand  `cmd:"" help:"Lift a lockout, or list them."`
-	Audit   auditCommand   `cmd:"" help:"Export and verify the audit log."`
-	Keys    keysCommand    `cmd:"" help:"Manage the keys that sign the broker's JWTs."`
-	Backup  backupCommand  `cmd:"" help:"Copy the embedded database while the broker runs."`
-	Version versionCommand `cmd:"" help:"Print the version."`
+	Serve          serveCommand          `cmd:"" help:"Run the broker."`
+	Check          checkCommand          `cmd:"" help:"Check the settings and the files that they name. It connects to nothing."`
+	Doctor         doctorCommand         `cmd:"" help:"Examine Keycloak, Redis, the database and the replicas, and print the fix for each fault."`
+	KeycloakConfig keycloakConfigCommand `cmd:"" help:"Print the client, roles and groups for these settings, for Keycloak's partial import."`
+	Explain        explainCommand        `cmd:"" help:"Show why someone has their roles, and what a URL would answer them."`
+	Hash           hashCommand           `cmd:"" help:"Hash a password, from a prompt or stdin, for the settings."`
+	TOTP           totpCommand           `cmd:"" name:"totp" help:"Make a second factor for a static account."`
+	Account        accountCommand        `cmd:"" help:"Manage database accounts."`
+	Role           roleCommand           `cmd:"" help:"Manage the permissions of roles."`
+	Session        sessionCommand        `cmd:"" help:"List and end sessions."`
+	Unlock         unlockCommand         `cmd:"" help:"Lift a lockout, or list them."`
+	Audit          auditCommand          `cmd:"" help:"Export and verify the audit log."`
+	Keys           keysCommand           `cmd:"" help:"Manage the keys that sign the broker's JWTs."`
+	Backup         backupCommand         `cmd:"" help:"Copy the embedded database while the broker runs."`
+	Version        versionCommand        `cmd:"" help:"Print the version."`
 }
 
 func main() { os.Exit(run(os.Args[1:])) }
@@ -59,6 +62,7 @@ func run(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	redislog.Disable()           // its lines would break a JSON log, and we report the same errors
 	var cli commands
 	parser := kong.Must(&cli, kong.Name("broker"), kong.Description("One sign-in for all your admin panels."),
 		kong.BindTo(ctx, (*context.Context)(nil)), kong.ConfigureHelp(kong.HelpOptions{Compact: true}))

@@ -20,6 +20,18 @@ func HasSecret(cfg *config.Config) bool {
 	return len(cfg.Secret) > 0 || mayExist(filepath.Join(cfg.DataDir, seal.KeyFile))
 }
 
+// ExistingRing returns the keys that Open would use, or nil where it would make one.
+func ExistingRing(cfg *config.Config) (*seal.Ring, error) {
+	if !HasSecret(cfg) {
+		return nil, nil
+	}
+	secrets, err := secretsOf(cfg)
+	if err != nil {
+		return nil, err
+	}
+	return seal.NewRing(secrets...)
+}
+
 // HasDatabase reports whether Open would find a database, as opposed to making one.
 func HasDatabase(cfg *config.Config) bool {
 	return cfg.DatabaseURL != "" || mayExist(filepath.Join(cfg.DataDir, database.SQLiteFile))
