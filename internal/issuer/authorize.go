@@ -123,7 +123,7 @@ func withRetry(refusal *web.Error, retry string) *web.Error {
 
 // refuseTo sends a refusal to a redirect URI that has been checked.
 func (h *Routes) refuseTo(w http.ResponseWriter, r *http.Request, redirectURI string, req request, refusal *web.Error) error {
-	h.Errors.Prepare(w, refusal) // for the log: few apps show what they were told
+	_ = h.Errors.Prepare(w, refusal) // for the log: few apps show what they were told
 	web.Redirect(w, r, withQuery(redirectURI, "error", oauthCode(refusal), "error_description", description(refusal), "state", req.State, "iss", h.Site.URL))
 	return nil
 }
