@@ -106,7 +106,7 @@ func (h *Routes) showGrid(v *visit) error {
 			if !fixed && slices.Contains(role.Granted, row.Permission) {
 				was = append(was, row.Permission)
 			}
-			page.Rows[i].Cells = append(row.Cells, cell{Role: role.Name, Fixed: fixed, Checked: fixed || slices.Contains(ticked, row.Permission)})
+			page.Rows[i].Cells = append(row.Cells, cell{Role: role.Name, Fixed: fixed, Checked: slices.Contains(ticked, row.Permission)})
 		}
 		page.Columns = append(page.Columns, column{
 			Role: role.Name, Was: strings.Join(was, " "), HasNew: slices.Contains(v.form["new_roles"], role.Name),

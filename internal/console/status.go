@@ -33,7 +33,7 @@ func stateOf(id, name, about string, dependency health.Dependency) state {
 	case health.Off:
 		s.Label, s.Tone = "Off", "plain"
 	case health.Down:
-		s.Label, s.Tone, s.Cause = "Down", "bad", dependency.Cause.Error()
+		s.Label, s.Tone, s.Cause = "Down", "bad", strings.TrimPrefix(dependency.Cause.Error(), dependency.Code+": ")
 	}
 	return s
 }
@@ -95,7 +95,7 @@ func replicasState(count int, secrets health.Dependency) state {
 	s := stateOf("replicas", "Replicas", "All can open what the others seal.", secrets)
 	switch {
 	case secrets.Status == health.Down:
-		s.Label, s.About = "Secrets differ", ""
+		s.Label, s.About = "Secrets differ", "Give every replica the same secret."
 	case count == 0:
 		s.Label, s.Tone, s.About = "Unknown", "plain", "They meet in the session store."
 	case count == 1:

@@ -76,7 +76,7 @@ func (h *Routes) showSwitchOff(v *visit) error {
 		return err
 	}
 	form := totpForm{ownForm: h.ownForm(v, "/account/totp/off"), Off: true, Required: h.Config.Local.RequireTOTP && v.Identity.Account.BreakGlass}
-	if !v.Identity.Account.HasTOTP {
+	if !v.Identity.Account.HasTOTP && v.refusal == nil {
 		web.Redirect(v.w, v.r, form.next)
 		return nil
 	}

@@ -1,0 +1,83 @@
+package console
+
+import (
+	"fmt"
+	"log/slog"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/ssobroker/internal/audit"
+	"example.com/ssobroker/internal/backend"
+	"example.com/ssobroker/internal/config"
+	"example.com/ssobroker/internal/database"
+	"example.com/ssobroker/internal/rig"
+	"example.com/ssobroker/internal/testenv"
+	"example.com/ssobroker/session"
+)
+
+const benchRows = 100_000
+
+// fill stores benchRows each of accounts, SSO sessions and audit entries.
+func (s *site) fill() {
+	must := func(err error) {
+		if err != nil {
+			s.t.Fatal(err)
+		}
+	}
+	cfg, err := config.Load(config.Source{File: s.ConfigFile})
+	must(err)
+	stores, err := backend.Open(cfg, slog.New(slog.DiscardHandler), nil)
+	must(err)
+	defer func() { must(stores.Close()) }()
+	ctx, now := s.t.Context(), time.Now()
+	must(stores.DB.Migrate(ctx))
+	var accounts strings.Builder
+	for i := range benchRows {
+		name := fmt.Sprintf("user%06d", i)
+		fmt.Fprintf(&accounts, "%s,%s,media\n", name, importedHash)
+		must(stores.Sessions.Create(ctx, session.NewID(), &session.Session{
+			Identity: session.Identity{Provider: session.ProviderSSO, ID: name, Username: name}, Created: now, Expires: now.Add(time.Hour), Idle: time.Hour,
+		}, session.Tokens{}))
+	}
+	s.importAccounts(accounts.String())
+	for first := 0; first < benchRows; first += 1000 {
+		must(stores.DB.Tx(ctx, func(tx *database.Tx) error {
+			for i := first; i < first+1000; i++ {
+				event := audit.Event{Action: audit.ActionLogin, Outcome: audit.Success, ActorName: fmt.Sprintf("user%06d", i), Address: "192.0.2.1", RequestID: fmt.Sprint("R", i)}
+				if err := stores.Audit.RecordIn(ctx, tx, event); err != nil {
+					return err
+				}
+			}
+			return nil
+		}))
+	}
+}
+
+// BenchmarkLists times whole pages, as an admin, with SQLite and Redis. Each search finds one row.
+func BenchmarkLists(b *testing.B) {
+	broker := rig.NewBroker(b).Set("redis_url", testenv.Redis(b).URL).Set("local.users", []rig.Settings{rig.User("oncall", "admin")})
+	broker.UseStandIn()
+	s := start(b, broker)
+	s.fill()
+	oncall := s.as("oncall")
+	for _, page := range [][3]string{
+		{"accounts", "/admin/accounts", "100,000 accounts"},
+		{"accounts search", "/admin/accounts?search=099999", ">user099999<"},
+		{"sessions", "/admin/sessions", `rel="next"`},
+		{"sessions search", "/admin/sessions?search=user099999", ">user099999<"},
+		{"audit", "/admin/audit", ">user099999<"},
+		{"audit request id", "/admin/audit?request_id=R7", ">user000007<"},
+		{"audit text", "/admin/audit?search=user000007", ">user000007<"},
+		{"status", "/admin/status", ">100,00"},
+	} {
+		b.Run(page[0], func(b *testing.B) {
+			for b.Loop() {
+				if answer := oncall.open(page[1]); answer.Status != http.StatusOK || !strings.Contains(answer.Body, page[2]) {
+					b.Fatalf("no %s in %s", page[2], answer)
+				}
+			}
+		})
+	}
+}
