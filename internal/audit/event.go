@@ -26,6 +26,7 @@ const (
 	ActionSessionEnd      = "session.end"
 	ActionAccessDenied    = "access.denied"
 	ActionBackup          = "backup"
+	ActionKeysRotate      = "keys.rotate"
 )
 
 const (

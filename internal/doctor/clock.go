@@ -23,11 +23,7 @@ const (
 func (e *providerExam) checkClock(ctx context.Context, discovery answer) {
 	var measured bool
 	before := len(e.Findings)
-	if date, err := http.ParseTime(discovery.header.Get("Date")); err == nil && discovery.header.Get("Age") == "" {
-		measured = true
-		e.judgeSkew("the server that answers for the provider", discovery.skew(date))
-	}
-	if skew, ok := e.keycloakSkew(ctx); ok && len(e.Findings) == before {
+	if skew, ok := e.keycloakSkew(ctx); ok {
 		measured = true
 		// A clock that is off by whole minutes is less likely than a timeout that was raised by them.
 		if whole := skew.Round(time.Minute); whole > 0 && (skew-whole).Abs() <= 2*time.Second {
@@ -36,6 +32,10 @@ func (e *providerExam) checkClock(ctx context.Context, discovery answer) {
 		} else {
 			e.judgeSkew("Keycloak", skew)
 		}
+	}
+	if date, err := http.ParseTime(discovery.header.Get("Date")); err == nil && discovery.header.Get("Age") == "" && e.Findings[before:].Faults() == 0 {
+		measured = true
+		e.judgeSkew("the server that answers for the provider", discovery.skew(date))
 	}
 	if !measured {
 		e.skip("clock", "the provider did not tell its time")

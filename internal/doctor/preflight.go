@@ -62,12 +62,9 @@ func Preflight(cfg *config.Config) (f Findings) {
 	if err := checkAccessLog(cfg.AccessLog); err != nil {
 		report(fmt.Errorf("access_log: %w", err))
 	}
-	if cfg.TLS.CertFile != "" {
-		if pair, err := tls.LoadX509KeyPair(cfg.TLS.CertFile, cfg.TLS.KeyFile); err != nil {
-			report(fmt.Errorf("tls.cert_file and tls.key_file: %w", err))
-		} else if pair.Leaf != nil && time.Until(pair.Leaf.NotAfter) < certificateNotice {
-			f.warn("settings", "tls.cert_file: the certificate is good only until "+pair.Leaf.NotAfter.Format(time.RFC3339), "Renew it. The broker reloads it by itself.")
-		}
+	// Loading the settings has checked the pair, if there is one.
+	if pair, err := tls.LoadX509KeyPair(cfg.TLS.CertFile, cfg.TLS.KeyFile); err == nil && pair.Leaf != nil && time.Until(pair.Leaf.NotAfter) < certificateNotice {
+		f.warn("settings", "tls.cert_file: the certificate is good only until "+pair.Leaf.NotAfter.Format(time.RFC3339), "Renew it. The broker reloads it by itself.")
 	}
 	return f
 }

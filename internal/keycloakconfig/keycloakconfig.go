@@ -14,7 +14,7 @@ import (
 
 // Options vary what Build writes.
 type Options struct {
-	// WithSecret includes sso.client_secret. Without it, Keycloak makes one up.
+	// WithSecret includes sso.client_secret. Without it, the client has none until one is generated.
 	WithSecret bool
 	// BackchannelURL is the broker's public_url as Keycloak reaches it, if that differs.
 	BackchannelURL string
