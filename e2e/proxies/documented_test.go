@@ -75,7 +75,9 @@ func dropNamedByConnection(header http.Header) {
 func passOn(w http.ResponseWriter, r *http.Request, addr string) {
 	(&httputil.ReverseProxy{
 		Transport: &http.Transport{DisableKeepAlives: true},
-		Director:  func(out *http.Request) { out.URL.Scheme, out.URL.Host = "http", addr },
+		Rewrite: func(r *httputil.ProxyRequest) {
+			r.Out.URL.Scheme, r.Out.URL.Host, r.Out.URL.RawQuery = "http", addr, r.In.URL.RawQuery
+		},
 	}).ServeHTTP(w, r)
 }
 

@@ -54,6 +54,7 @@ func TestForwardAuth(t *testing.T) {
 	})
 
 	t.Run("each dialect reads only its own headers", func(t *testing.T) {
+		client := rig.NewClient(t)
 		forward := []string{"X-Forwarded-Method", "GET", "X-Forwarded-Proto", "https", "X-Forwarded-Host", "shop.test", "X-Forwarded-Uri", "/admin/health"}
 		client.Get(b.URL+"/auth/forward", forward...).Expect(200)
 		client.Get(b.URL+"/auth/nginx", forward...).Expect(403, "url_invalid")
@@ -82,6 +83,7 @@ func TestForwardAuth(t *testing.T) {
 	})
 
 	t.Run("nobody else can word a refusal", func(t *testing.T) {
+		client := rig.NewClient(t)
 		refused := client.Get(b.URL+"/auth/nginx", as("X-Original-URL", shopURL+"/products")...).Expect(403)
 		sealed := refused.Header.Get("X-Auth-Refusal")
 		client.Get(b.URL+"/auth/refusal", "X-Auth-Refusal", sealed).Expect(403, refused.Body)

@@ -211,7 +211,7 @@ func (s *site) publicPath(t *testing.T) {
 func (s *site) uploadsAndSockets(t *testing.T) {
 	client := s.client(t)
 	client.SignIn(s.shop+"/orders", "orders.user", rig.RealmPassword)
-	if got := reached(t, client.Do("PUT", s.shop+"/orders", strings.NewReader(strings.Repeat("x", 900<<10)))); got.Bytes != 900<<10 || got.Method != "PUT" {
+	if got := reached(t, client.Do("PUT", s.shop+"/orders", strings.NewReader(strings.Repeat("x", 900<<10)))); got.Bytes != 900<<10 || got.Method != http.MethodPut {
 		t.Errorf("%s with %d bytes arrived", got.Method, got.Bytes)
 	}
 	if echo := openSocket(t, client, s.shop+"/orders/socket")(); echo != "hello orders.user" {

@@ -39,6 +39,7 @@ func TestIntrospection(t *testing.T) {
 	})
 
 	t.Run("Keycloak's access tokens", func(t *testing.T) {
+		client := rig.NewClient(t)
 		grant := func(form rig.Form) *rig.Response {
 			form["grant_type"], form["username"], form["password"], form["scope"] = "password", "twoapps.user", rig.RealmPassword, "openid"
 			return client.PostForm(realm.Issuer+"/protocol/openid-connect/token", form).Expect(200)
@@ -54,6 +55,7 @@ func TestIntrospection(t *testing.T) {
 	})
 
 	t.Run("only an app with its secret may ask", func(t *testing.T) {
+		client := rig.NewClient(t)
 		for _, authorization := range []string{"", rig.Basic("shop", ""), rig.Basic("shop", oddSecret), rig.Basic("nobody", rig.AppSecret), rig.Basic("mute", ""), rig.Basic("console", ""), "Bearer " + token} {
 			client.PostForm(endpoint, rig.Form{"token": token}, "Authorization", authorization).Expect(401, "invalid_client").ExpectHeader("WWW-Authenticate", `Basic realm="broker"`)
 		}

@@ -29,7 +29,7 @@ func TestLimits(t *testing.T) {
 		dial(t, b.Addr, check+"X-Padding: "+strings.Repeat("x", 69<<10)+"\n\n").until("431 Request Header Fields Too Large")
 	})
 
-	t.Run("cookies", func(t *testing.T) {
+	t.Run("cookies", func(*testing.T) {
 		ours := "broker_session=" + token
 		b.Check(shopURL+"/orders", "Cookie", strings.Repeat("a=b;", 15000)+ours).Expect(200)
 		// Four credentials are looked up, however many are offered.
@@ -39,7 +39,7 @@ func TestLimits(t *testing.T) {
 		b.Check(shopURL+"/orders", "Cookie", strings.Repeat(decoy, 1000)).Expect(401, "unauthenticated")
 	})
 
-	t.Run("URL", func(t *testing.T) {
+	t.Run("URL", func(*testing.T) {
 		longest := shopURL + "/orders?" + strings.Repeat("x", 8<<10-len("/admin/orders?"))
 		b.Check(longest, "X-Admin-Token", token).Expect(200)
 		b.Check(longest+"x", "X-Admin-Token", token).Expect(403, "url_invalid", "8 KiB")

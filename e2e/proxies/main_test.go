@@ -5,6 +5,7 @@ package proxies
 import (
 	"crypto/sha256"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"io"
 	"net/http"
@@ -19,7 +20,10 @@ import (
 	"example.com/ssobroker/internal/rig"
 )
 
-func TestMain(m *testing.M) { rig.Main(m) }
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "4") // many of these only wait; the command line still wins
+	rig.Main(m)
+}
 
 // identityHeaders are the six that every allow carries.
 func identityHeaders() []string {
