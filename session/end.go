@@ -31,7 +31,10 @@ func (m *Manager) End(ctx context.Context, key Key, reason string) (*Session, To
 	if found.record == nil {
 		return nil, Tokens{}, err
 	}
-	_ = m.unindex(ctx, key, found.indexes()...) // what stays behind is dropped when next listed
+	// What stays listed is announced and dropped when it is next come across.
+	if err == nil {
+		_ = m.unindex(ctx, key, found.indexes()...)
+	}
 	if m.ended != nil {
 		m.ended(&found.Session, reason)
 	}

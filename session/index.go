@@ -73,7 +73,7 @@ func (m *Manager) listIndex(ctx context.Context, index string, offset, limit int
 			case errors.Is(err, ErrUnreadable):
 				offset++
 			case errors.Is(err, ErrNotFound):
-				if err := m.unindex(ctx, key, index); err != nil {
+				if err := m.dropGone(ctx, key, index); err != nil {
 					return nil, 0, err
 				}
 			default:
@@ -92,7 +92,7 @@ func (m *Manager) Each(ctx context.Context, filter Filter, visit func(*Session) 
 		case err == nil:
 			return visit(&found.Session)
 		case errors.Is(err, ErrNotFound):
-			return m.unindex(ctx, key, index)
+			return m.dropGone(ctx, key, index)
 		case errors.Is(err, ErrUnreadable):
 			return nil
 		}
@@ -128,6 +128,15 @@ func (m *Manager) keys(ctx context.Context, index string, offset, limit int) (ke
 		}
 	}
 	return keys, total, err
+}
+
+// dropGone unlists a session that the store no longer holds. Mostly it has timed out, but an
+// End may also have failed between deleting and announcing, and left it in other replicas' caches.
+func (m *Manager) dropGone(ctx context.Context, key Key, index string) error {
+	if err := m.announce(ctx, key); err != nil {
+		return err
+	}
+	return m.unindex(ctx, key, index)
 }
 
 func (m *Manager) unindex(ctx context.Context, key Key, indexes ...string) error {

@@ -12,6 +12,7 @@ import (
 	"example.com/ssobroker/internal/access"
 	"example.com/ssobroker/internal/accounts"
 	"example.com/ssobroker/internal/audit"
+	"example.com/ssobroker/internal/signin"
 	"example.com/ssobroker/internal/web"
 	"example.com/ssobroker/session"
 )
@@ -179,6 +180,12 @@ func (s Service) peek(ctx context.Context, id string) (*session.Session, *web.Er
 // RevokeSession ends one session: the caller's own, or as an administrator one that they may see.
 func (s Service) RevokeSession(w http.ResponseWriter, r *http.Request, by access.Decision, id string) *web.Error {
 	stored, refusal := s.peek(r.Context(), id)
+	if key, err := session.ParseKey(id); err == nil && refusal != nil && refusal.Status == http.StatusNotFound {
+		// An earlier try may have deleted it, and failed before it told the other replicas.
+		if _, _, err := s.Sessions.End(r.Context(), key, signin.ReasonRevoked); err != nil {
+			return web.Unavailable(err)
+		}
+	}
 	if refusal != nil {
 		return refusal
 	}
