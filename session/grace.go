@@ -8,7 +8,9 @@ import (
 
 const (
 	// refreshWait is how long after a refresh began requests still wait for it.
-	refreshWait      = 8 * time.Second
+	refreshWait = 8 * time.Second
+	// checkTimeout bounds a check whole: a read, that wait, and another read.
+	checkTimeout     = storeTimeout + refreshWait + storeTimeout
 	maxRefreshLead   = time.Minute
 	minTokenLifetime = time.Second
 )
@@ -73,6 +75,8 @@ func (m *Manager) checkDue(ctx context.Context, e *entry, now time.Time) (Active
 	if !expired {
 		return e.active(false), nil
 	}
+	ctx, cancel := context.WithDeadline(ctx, now.Add(checkTimeout))
+	defer cancel()
 	outage, err := f.wait(ctx)
 	if err != nil {
 		return Active{}, err

@@ -241,3 +241,28 @@ func TestShutdownStoresTheRefreshInFlight(t *testing.T) {
 		wantGroups(t, wantActive(t, replica(t, store, nil), key, false), "/after-r1")
 	})
 }
+
+// undecided is a provider whose first probe is still under way.
+type undecided struct {
+	*provider
+	until time.Time
+}
+
+func (u undecided) Health(context.Context) error {
+	time.Sleep(time.Until(u.until))
+	return nil
+}
+
+func TestACheckEndsWithinTwelveSecondsWhateverItWaitsFor(t *testing.T) {
+	inBubble(t, func(t *testing.T, store session.Store) {
+		m := replica(t, store, nil)
+		key := create(t, m, "user", time.Second)
+		time.Sleep(time.Second)
+		asked := time.Now()
+		m.SetRefresher(undecided{&provider{delay: 20 * time.Second}, asked.Add(6 * time.Second)}, grace)
+		wantError(t, m, key, session.ErrNotRefreshed)
+		if waited := time.Since(asked); waited != 12*time.Second {
+			t.Errorf("the check took %v", waited)
+		}
+	})
+}

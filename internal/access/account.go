@@ -3,6 +3,7 @@ package access
 import (
 	"context"
 	"errors"
+	"time"
 
 	"example.com/ssobroker/fallback"
 	"example.com/ssobroker/session"
@@ -10,6 +11,9 @@ import (
 
 // ReasonDisowned is why a session is ended whose account or provider no longer stands behind it.
 const ReasonDisowned = "account_or_settings_changed"
+
+// accountTimeout is how long a decision waits for the database before it goes by the session's own copy.
+const accountTimeout = 3 * time.Second
 
 // LocalSession describes a local account's session. It has no lifetimes yet.
 func LocalSession(account fallback.Account) *session.Session {
@@ -51,6 +55,8 @@ func (d *Decider) current(ctx context.Context, s *session.Session) (now *session
 // databaseAccount catches up first if the session is ahead of the directory, as it
 // is when another replica changed the account a moment ago.
 func (d *Decider) databaseAccount(ctx context.Context, s *session.Session) (fallback.Account, error) {
+	ctx, cancel := context.WithTimeout(ctx, accountTimeout)
+	defer cancel()
 	account, err := d.Directory.Account(ctx, s.ID)
 	if err == nil && account.Version < s.Account.Version {
 		if err = d.Directory.Sync(ctx); err == nil {

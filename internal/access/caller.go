@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"example.com/ssobroker/internal/signing"
 	"example.com/ssobroker/internal/web"
@@ -23,6 +24,9 @@ const (
 	KindRESTReplaced = "rest-replaced"
 )
 
+// credentialsTimeout gives several credentials, together, no longer than one may wait for its refresh.
+const credentialsTimeout = 12 * time.Second
+
 // Caller is whom a credential names.
 type Caller struct {
 	// Session is not a stored one for a ticket, or for the provider's token.
@@ -39,6 +43,11 @@ type Caller struct {
 // identify takes the first credential that names someone. If none does and one
 // could not be checked, the answer is not known.
 func (d *Decider) identify(ctx context.Context, q *Question) (Caller, *Identity, *web.Error) {
+	if q.Credentials.count > 1 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, credentialsTimeout)
+		defer cancel()
+	}
 	worst := ErrNoSession
 	for _, token := range q.Credentials.tokens[:q.Credentials.count] {
 		caller, refusal := d.resolve(ctx, token, q)

@@ -141,6 +141,9 @@ func (d *Directory) Sync(ctx context.Context) error {
 	select {
 	case d.syncing <- struct{}{}:
 		defer func() { <-d.syncing }()
+	case <-time.After(checkTimeout):
+		// Behind a hung database, each caller would otherwise wait out all those before it.
+		return classify(context.DeadlineExceeded)
 	case <-ctx.Done():
 		return classify(ctx.Err())
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+	"testing/synctest"
 
 	"example.com/ssobroker/fallback"
 	"example.com/ssobroker/internal/testenv"
@@ -110,4 +111,12 @@ func TestOutageIsNotAbsence(t *testing.T) {
 			must(t, errOf(d.Account(ctx, idOf(unseen))))
 		})
 	}
+}
+
+func TestSyncDoesNotQueueForEver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d := (&Store{}).Watch()
+		d.syncing <- struct{}{} // as others do, one after another, while the database hangs
+		wantIs(t, d.Sync(t.Context()), fallback.ErrUnavailable)
+	})
 }
