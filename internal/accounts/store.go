@@ -63,7 +63,7 @@ func New(db *database.DB, ring *seal.Ring, pool *password.Pool, log *audit.Log, 
 }
 
 // Notify sets the function that hears of each change made through this Store,
-// after it is committed. It must not block.
+// after it is committed. The change is not answered until it returns.
 func (s *Store) Notify(listener func(audit.Event)) { s.notify.Store(&listener) }
 
 // transaction is a change under way. It holds the lock.

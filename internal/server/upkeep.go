@@ -20,6 +20,7 @@ const (
 	databaseWait   = 3 * time.Second
 	migrateTimeout = 5 * time.Minute
 	retryInterval  = time.Second
+	reconcileWait  = 2 * time.Second
 )
 
 // prepareDatabase migrates, and keeps trying in the background if a server is away.
@@ -114,8 +115,14 @@ func (s *Server) reconcileAll(g *generation) {
 
 func (s *Server) accountChanged(event audit.Event) {
 	s.Journal.Announce(event)
-	if strings.HasPrefix(event.Target, session.ProviderDB+":") && event.Action != accounts.ActionAdd {
-		s.reconcile(session.Filter{Subject: event.Target})
+	if !strings.HasPrefix(event.Target, session.ProviderDB+":") || event.Action == accounts.ActionAdd {
+		return
+	}
+	// Before the change is acknowledged, so that it also binds a replica that cannot reach the database.
+	ctx, cancel := context.WithTimeout(s.background, reconcileWait)
+	defer cancel()
+	if filter := (session.Filter{Subject: event.Target}); s.current.Load().gate.Reconcile(ctx, filter) != nil {
+		s.reconcile(filter)
 	}
 }
 
