@@ -2,6 +2,7 @@ package oidcapps
 
 import (
 	"fmt"
+	"io"
 	"strings"
 	"sync"
 	"testing"
@@ -70,7 +71,8 @@ func clientAuthentication(t *testing.T, s *stack) {
 		b.PostForm(s.URL+route, form, "Authorization", rig.Basic("shop", "wrong")).Expect(401, "invalid_client").ExpectHeader("WWW-Authenticate", `Basic realm="broker"`)
 		b.as("shop", route, changed(form, "client_id", "blog")).Expect(400, "invalid_request", "client_id")
 		b.as("plain", route, form).Expect(400, "unauthorized_client")
-		b.as("shop", route, changed(form, "padding", strings.Repeat("x", 64<<10))).Expect(413, "invalid_request")
+		// Of no stated length, as the broker may hang up on a stated one before it is all written.
+		b.Do("POST", s.URL+route, io.MultiReader(strings.NewReader(strings.Repeat("x", 64<<10+1)))).Expect(413, `"error":"invalid_request"`)
 	}
 	b.as("shop", "/oidc/token", changed(form, "grant_type", "")).Expect(400, "invalid_request", "grant_type")
 	b.as("shop", "/oidc/token", changed(form, "code", "")).Expect(400, "invalid_request", "code")
