@@ -62,6 +62,8 @@ func IgnoreBody(w http.ResponseWriter, r *http.Request) {
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
 	if r.ContentLength > MaxBodyBytes {
 		IgnoreBody(w, r)
+		// Tripping a limit makes the server linger, so that a client still writing gets to read the answer.
+		_, _ = io.ReadAll(http.MaxBytesReader(w, io.NopCloser(strings.NewReader("over")), 0))
 		return nil, errBodyTooLarge()
 	}
 	deadlines := http.NewResponseController(w)
