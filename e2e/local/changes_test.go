@@ -45,7 +45,7 @@ func (c credentials) haveEnded() {
 }
 
 func TestChangesReachAnotherReplica(t *testing.T) {
-	eachStore(t, func(t *testing.T, first, second broker) {
+	eachStore(t, func(_ *testing.T, first, second broker) {
 		chief := first.signIn("chief")
 		edited, reset, deleted := chief.add("edited", "orders"), chief.add("reset", "orders"), chief.add("deleted", "orders")
 		ofEdited, ofReset, ofDeleted := second.credentialsOf("edited"), second.credentialsOf("reset"), second.credentialsOf("deleted")

@@ -2,6 +2,7 @@ package api_test
 
 import (
 	"fmt"
+	"net/http"
 	"net/http/httptest"
 	"regexp"
 	"slices"
@@ -70,7 +71,7 @@ func TestEveryOperationAnswersAsDescribed(t *testing.T) {
 	clerk.call("POST /api/me/password", object{"current_password": "a borrowed passphrase", "new_password": password}, 200)
 	clerk.call("GET /api/me?app=shop", nil, 200, `"permissions":["refunds"]`)
 	b.signIn("oncall").call("GET /api/me", nil, 200, `"uid":null`)
-	basic := httptest.NewRequest("POST", "/", nil)
+	basic := httptest.NewRequest(http.MethodPost, "/", nil)
 	basic.SetBasicAuth("shop", appSecret)
 	shop := b.with("Authorization", basic.Header.Get("Authorization"))
 	shop.call("POST /introspect", "token="+token, 200, `"active":true`)
@@ -121,7 +122,7 @@ func TestContractNoticesAWrongAnswer(t *testing.T) {
 		answer := httptest.NewRecorder()
 		answer.Header().Set("Content-Type", "application/json")
 		answer.Body.WriteString(body)
-		if err := c.check(httptest.NewRequest("GET", "/api/lockouts", nil), nil, answer); err == nil || !strings.Contains(err.Error(), why) {
+		if err := c.check(httptest.NewRequest(http.MethodGet, "/api/lockouts", nil), nil, answer); err == nil || !strings.Contains(err.Error(), why) {
 			t.Errorf("%s: got %v, want %q", body, err, why)
 		}
 	}
