@@ -11,6 +11,8 @@ import (
 	"strings"
 
 	"golang.org/x/oauth2"
+
+	"example.com/ssobroker/internal/keycloakconfig"
 )
 
 // checkClient offers a made-up code, which the provider looks at only once it has accepted the
@@ -33,6 +35,9 @@ func (e *providerExam) checkClient(ctx context.Context) (exists bool) {
 		e.fault("client", fmt.Sprintf("the token endpoint %.200s is unreachable: %v", e.reach(e.meta.Token), err), "Let this machine reach it, or set sso.internal_url.")
 	case a.status == http.StatusForbidden && refusal.Error == "access_denied":
 		e.fault("realm", "the realm is disabled", "Enable it under Realm settings.")
+	case e.isKeycloaksOwnClient(ctx):
+		e.fault("client", fmt.Sprintf("the client %q is the one that Keycloak puts in every realm, which signs nobody in", id),
+			"Set sso.client_id to another name, such as sso-broker, and import `broker keycloak-config`.")
 	case a.status == http.StatusUnauthorized && refusal.Error == "unauthorized_client":
 		e.fault("client", fmt.Sprintf("the client secret of %q is wrong", id), "Copy it from the client's Credentials tab into sso.client_secret.")
 		return true
@@ -46,6 +51,15 @@ func (e *providerExam) checkClient(ctx context.Context) (exists bool) {
 		e.fault("client", fmt.Sprintf("the token endpoint answers %d, and not as OAuth has it", a.status), "Let POST requests to it through whatever stands before the provider.")
 	}
 	return false
+}
+
+// isKeycloaksOwnClient goes by the answer for a bearer-only client. A realm that was imported whole may have ours under that id.
+func (e *providerExam) isKeycloaksOwnClient(ctx context.Context) bool {
+	if e.cfg.SSO.Realm == "" || !keycloakconfig.IsBuiltInClient(e.settings.ClientID) {
+		return false
+	}
+	a, _, err := e.authorize(ctx, "query")
+	return err == nil && a.status == http.StatusForbidden
 }
 
 // authorize starts a login that may show no page, and returns where the browser would be sent.

@@ -14,7 +14,7 @@ import (
 
 // Options vary what Build writes.
 type Options struct {
-	// WithSecret includes sso.client_secret. Without it, the client has none until one is generated.
+	// WithSecret includes sso.client_secret. Without it, Keycloak makes one up.
 	WithSecret bool
 	// BackchannelURL is the broker's public_url as Keycloak reaches it, if that differs.
 	BackchannelURL string
@@ -64,6 +64,12 @@ func (g *Group) child(name string) *Group {
 	child := &Group{Name: name, Path: g.Path + "/" + name}
 	g.SubGroups = append(g.SubGroups, child)
 	return child
+}
+
+// IsBuiltInClient reports whether every new realm has a client of its own with this id.
+// A partial import leaves such a client out, and does not say so.
+func IsBuiltInClient(id string) bool {
+	return slices.Contains([]string{"account", "account-console", "admin-cli", "broker", "realm-management", "security-admin-console"}, id)
 }
 
 // Groups lists every group that can give a role in the console or an app.
