@@ -16,6 +16,7 @@ const (
 type feedState struct {
 	trustedUntil time.Time
 	err          error
+	recovered    time.Time
 }
 
 // Health returns nil while the store answers, and otherwise why it does not.
@@ -28,6 +29,9 @@ func (m *Manager) Health(ctx context.Context) error {
 		return ctx.Err()
 	}
 }
+
+// Recovered is when the store last came back from an outage. It is zero if there has been none.
+func (m *Manager) Recovered() time.Time { return m.feed.Load().recovered }
 
 func (m *Manager) followFeed(ctx context.Context) {
 	cursor := m.poll(ctx, "")
@@ -52,10 +56,12 @@ func (m *Manager) poll(ctx context.Context, cursor string) (next string) {
 		if before.err == nil {
 			m.logger.Error("session store is down", "error", err)
 		}
-		m.feed.Store(&feedState{trustedUntil: before.trustedUntil, err: err})
+		m.feed.Store(&feedState{trustedUntil: before.trustedUntil, err: err, recovered: before.recovered})
 		return cursor
 	}
+	recovered := before.recovered
 	if before.err != nil {
+		recovered = started
 		m.logger.Info("session store is back")
 	}
 	if gap {
@@ -66,7 +72,7 @@ func (m *Manager) poll(ctx context.Context, cursor string) (next string) {
 			m.cache.remove(key)
 		}
 	}
-	m.feed.Store(&feedState{trustedUntil: started.Add(trustSpan)})
+	m.feed.Store(&feedState{trustedUntil: started.Add(trustSpan), recovered: recovered})
 	return next
 }
 

@@ -73,7 +73,7 @@ func (d *Decider) Reconcile(ctx context.Context, filter session.Filter) error {
 	return d.Sessions.Each(ctx, filter, func(s *session.Session) (err error) {
 		switch now, _ := d.current(ctx, s); {
 		case now == nil:
-			_, _, err = d.Sessions.End(ctx, s.Key, ReasonDisowned)
+			err = d.endDisowned(ctx, s)
 		case s.Account != nil && now.Account.Version > s.Account.Version:
 			err = d.Sessions.Update(ctx, s.Key, func(stored *session.Session) error {
 				if now.Account.Version > stored.Account.Version {
@@ -89,9 +89,11 @@ func (d *Decider) Reconcile(ctx context.Context, filter session.Filter) error {
 	})
 }
 
-// endDisowned keeps a session from coming back when the settings do.
-func (d *Decider) endDisowned(ctx context.Context, caller *Caller) {
-	if caller.Ticket == nil {
-		_, _, _ = d.Sessions.End(ctx, caller.Session.Key, ReasonDisowned) // refused either way, and tried again next time
+// endDisowned keeps a session from coming back when the settings do. One that is younger than
+// our settings is only refused: another replica may have made it under settings we have yet to get.
+func (d *Decider) endDisowned(ctx context.Context, s *session.Session) (err error) {
+	if s.Created.Before(d.loaded) || s.Provider == session.ProviderDB && d.Config.Local.Database {
+		_, _, err = d.Sessions.End(ctx, s.Key, ReasonDisowned)
 	}
+	return err
 }

@@ -24,7 +24,12 @@ type App struct {
 	scheme string
 	base   string // Path in its first reading
 	rules  []Rule
+	closed *App
 }
+
+// WithAuthOn undoes insecure_auth_off, for questions that must name someone.
+// The anonymous yes of that setting would hide both a missing role and an outage.
+func (a *App) WithAuthOn() *App { return cmp.Or(a.closed, a) }
 
 // Tenant is what the app's roles are worked out for.
 func (a *App) Tenant() rolemap.Target { return rolemap.Target{App: a.ID, Org: a.Org, Site: a.Site} }
@@ -86,6 +91,11 @@ func newApp(settings *config.App, site *web.Site) (app *App, host string) {
 	}
 	for i, rule := range settings.Rules {
 		app.rules = append(app.rules, Rule{AppRule: rule, Number: i + 1})
+	}
+	if settings.InsecureAuthOff {
+		closed := *settings
+		closed.InsecureAuthOff = false
+		app.closed, _ = newApp(&closed, site)
 	}
 	return app, u.Host
 }

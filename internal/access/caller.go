@@ -55,7 +55,9 @@ func (d *Decider) identify(ctx context.Context, q *Question) (Caller, *Identity,
 			if identity := d.IdentityIn(ctx, &caller, q.Target.App); identity != nil {
 				return caller, identity, nil
 			}
-			d.endDisowned(ctx, &caller)
+			if caller.Ticket == nil {
+				_ = d.endDisowned(ctx, caller.Session) // refused either way, and tried again next time
+			}
 		} else if refusal != ErrNoSession {
 			worst = refusal
 		}
@@ -86,8 +88,7 @@ func (d *Decider) resolveSession(ctx context.Context, q *Question, key session.K
 	}
 	active, err := check(d.Sessions, ctx, key)
 	if errors.Is(err, session.ErrNotRefreshed) && d.Provider == nil {
-		d.endDisowned(ctx, &Caller{Session: &session.Session{Key: key}})
-		return Caller{}, ErrNoSession
+		return Caller{}, ErrNoSession // SSO is off, and Reconcile ends it
 	}
 	if err != nil {
 		return Caller{}, RefuseSession(err)

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"example.com/ssobroker/fallback"
 	"example.com/ssobroker/internal/config"
@@ -70,11 +71,13 @@ type Decider struct {
 	Sources
 	mapper *rolemap.Mapper
 	grants grantCache
+	// loaded is when this replica took in the settings.
+	loaded time.Time
 }
 
 // NewDecider makes a Decider.
 func NewDecider(sources Sources) *Decider {
-	return &Decider{Sources: sources, mapper: sources.Config.Mapper()}
+	return &Decider{Sources: sources, mapper: sources.Config.Mapper(), loaded: time.Now()}
 }
 
 // Question is one request for access.

@@ -192,6 +192,17 @@ func TestNewSettingsApplyToLiveSessionsAndADisownedOneStaysEnded(t *testing.T) {
 	f.expect(admin, "https://shop.test/", "unauthenticated")
 }
 
+func TestAReplicaWithOlderSettingsRefusesANewSessionButLeavesIt(t *testing.T) {
+	behind := newFixture(t)
+	ahead := behind.with(strings.Replace(settings, "username: admin", "username: added", 1))
+	token := ahead.static("added")
+	behind.expect(token, "https://shop.test/", "unauthenticated")
+	if err := behind.Reconcile(t.Context(), session.Filter{}); err != nil {
+		t.Fatal(err)
+	}
+	ahead.expect(token, "https://shop.test/", "admin")
+}
+
 func TestCredentialsAreTriedInOrderAndBounded(t *testing.T) {
 	f := newFixture(t)
 	boss, clerk, dead := f.static("boss"), f.clerk(), "__Host-broker_session="+session.NewID()+"; "

@@ -112,7 +112,8 @@ func (d *Decider) resolveTicket(ctx context.Context, pass Pass) (Caller, *web.Er
 	issued := time.Unix(pass.Ticket.Issued, 0)
 	account, known := d.Static.Account(pass.Ticket.Account)
 	ended := d.EndedTickets.IsSpent(pass.Session.String()) || d.EndedTickets.IsSpent("grant "+pass.Grant)
-	if !known || time.Since(issued) >= TicketLife || ended || !d.StoreIsDown(ctx) {
+	outlived := time.Since(issued) >= TicketLife || d.Sessions.Recovered().Unix() > pass.Ticket.Issued
+	if !known || outlived || ended || !d.StoreIsDown(ctx) {
 		return Caller{}, ErrNoSession
 	}
 	s := LocalSession(account)

@@ -40,10 +40,10 @@ func (h Routes) me(w http.ResponseWriter, r *http.Request) error {
 			return web.Refuse(http.StatusBadRequest, "app_unknown", "There is no app with that id.")
 		}
 		decision = h.Ask(w, r, "console", access.Question{
-			Credentials: access.CredentialsOf(r.Header, h.Site, h.Apps.Console), Target: access.Target{App: app},
+			Credentials: access.CredentialsOf(r.Header, h.Site, h.Apps.Console), Target: access.Target{App: app.WithAuthOn()},
 		})
-		if decision.Identity == nil || !decision.Allowed {
-			return cmp.Or(decision.Refusal, access.ErrNoSession)
+		if !decision.Allowed {
+			return decision.Refusal
 		}
 	}
 	web.JSON(w, http.StatusOK, decision.Identity.Profile(decision.Caller.Degraded))
@@ -90,10 +90,10 @@ func (h Routes) login(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// logout ends the token's session if one is given, and otherwise the cookie's.
+// logout ends the token's session if it has one, and otherwise the cookie's.
 func (h Routes) logout(w http.ResponseWriter, r *http.Request) error {
 	credentials, cookies := access.TokensOf(r.Header), access.CookiesOf(r.Header, h.Site, h.Apps.Console)
-	if credentials.IsEmpty() {
+	if !cookies.IsEmpty() && !h.NamesSession(r.Context(), credentials) || credentials.IsEmpty() {
 		credentials = cookies
 	}
 	if _, err := h.SignOut(w, r, credentials, ""); err != nil {
@@ -101,6 +101,7 @@ func (h Routes) logout(w http.ResponseWriter, r *http.Request) error {
 	}
 	if credentials == cookies {
 		h.Site.Session.Clear(w)
+		h.Site.Landings().Clear(w)
 	}
 	web.JSON(w, http.StatusOK, map[string]bool{"ok": true})
 	return nil

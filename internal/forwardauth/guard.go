@@ -13,8 +13,11 @@ import (
 	"example.com/ssobroker/internal/web"
 )
 
-// maxLocationBytes keeps our headers within nginx's default 4 KB.
-const maxLocationBytes = 3000
+// These keep our headers within nginx's default 4 KB.
+const (
+	maxLocationBytes = 3000
+	maxRetryBytes    = 1500
+)
 
 // Guard stands in front of an app, for a proxy of any kind.
 type Guard struct {
@@ -63,25 +66,39 @@ func (g *Guard) Admit(w http.ResponseWriter, r *http.Request, asked Request, ide
 		identityInto[target.App.Headers.JWT] = []string{token} // like the others, never left for the client to fill
 	case decision.Refusal.Status == http.StatusUnauthorized:
 		g.sendToLogin(w, r, asked, target.App)
+	case decision.Refusal.Status == http.StatusServiceUnavailable && asked.isPageLoad(r):
+		// The page's links are the way for a break-glass login to reach this app.
+		refusal := *decision.Refusal
+		refusal.Retry = g.loginURL(w, r, asked, target.App, maxRetryBytes)
+		g.refuse(w, r, asked, target.App, &refusal, true)
 	default:
 		g.refuse(w, r, asked, target.App, decision.Refusal, web.WantsPage(r.Header))
 	}
 	return target, decision
 }
 
-func (g *Guard) sendToLogin(w http.ResponseWriter, r *http.Request, asked Request, app *access.App) {
-	// Without a method from the proxy, the browser's own headers decide.
-	pageLoad := web.IsPageLoad(cmp.Or(asked.Method, http.MethodGet), r.Header)
+// isPageLoad goes by the browser's own headers when the proxy names no method.
+func (asked *Request) isPageLoad(r *http.Request) bool {
+	return web.IsPageLoad(cmp.Or(asked.Method, http.MethodGet), r.Header)
+}
+
+// loginURL leads back to the page asked for, or to the role's home if that would make it too long.
+func (g *Guard) loginURL(w http.ResponseWriter, r *http.Request, asked Request, app *access.App, maxBytes int) string {
 	var bind string
-	if pageLoad && !app.SharesCookie {
+	if asked.isPageLoad(r) && !app.SharesCookie {
 		bind = handoff.Begin(w, r, app)
 	}
 	returnTo := asked.URL.String()
 	location := g.Gate.Site.Link("/login", "rd", returnTo, "bind", bind)
-	if len(returnTo) > login.MaxReturnBytes || len(location) > maxLocationBytes {
-		location = g.Gate.Site.Link("/login", "app", app.ID, "bind", bind)
+	if len(returnTo) > login.MaxReturnBytes || len(location) > maxBytes {
+		return g.Gate.Site.Link("/login", "app", app.ID, "bind", bind)
 	}
-	if pageLoad {
+	return location
+}
+
+func (g *Guard) sendToLogin(w http.ResponseWriter, r *http.Request, asked Request, app *access.App) {
+	location := g.loginURL(w, r, asked, app, maxLocationBytes)
+	if asked.isPageLoad(r) {
 		g.redirect(w, asked, location)
 		return
 	}

@@ -27,13 +27,14 @@ type told struct {
 	Message   string `json:"m"`
 	RequestID string `json:"r"`
 	App       string `json:"a,omitempty"`
+	Retry     string `json:"t,omitempty"`
 	AsPage    bool   `json:"p,omitempty"`
 }
 
 // refuse writes a refusal. The app is nil if the request belongs to none.
 func (g *Guard) refuse(w http.ResponseWriter, r *http.Request, asked Request, app *access.App, refusal *web.Error, asPage bool) {
 	if asked.NoRedirects {
-		t := told{Status: refusal.Status, Code: refusal.Code, Message: refusal.Message, RequestID: web.RequestID(w), AsPage: asPage}
+		t := told{Status: refusal.Status, Code: refusal.Code, Message: refusal.Message, RequestID: web.RequestID(w), Retry: refusal.Retry, AsPage: asPage}
 		if app != nil {
 			t.App = app.ID
 		}
@@ -52,7 +53,7 @@ func (g *Guard) showRefusal(w http.ResponseWriter, r *http.Request) error {
 	}
 	w.Header().Set("X-Request-Id", t.RequestID)
 	AllowOrigin(w.Header(), r, g.Gate.Apps.ByID(t.App))
-	g.Errors.Show(w, web.Refuse(t.Status, t.Code, t.Message), t.AsPage)
+	g.Errors.Show(w, &web.Error{Status: t.Status, Code: t.Code, Message: t.Message, Retry: t.Retry}, t.AsPage)
 	return nil
 }
 

@@ -71,14 +71,18 @@ func (c *Checker) Report(ctx context.Context) Report {
 		Database: dependency(c.Database(ctx), "store_unavailable"),
 		Secrets:  dependency(c.Replicas.Disagreement(), "secrets_differ"),
 	}
+	readable := report.Store.Status == Up
+	if readable {
+		report.Store = dependency(c.Replicas.Unwritable(), "store_not_writable")
+	}
 	if c.Provider != nil {
 		report.Provider = dependency(c.Provider.Health(ctx), oidc.CodeDiscoveryUnavailable)
 	}
 	if errors.Join(report.Provider.Cause, report.Store.Cause, report.Database.Cause, report.Secrets.Cause) != nil {
 		report.Status = Degraded
 	}
-	// A provider outage never takes a replica out of service: its sessions live on their grace.
-	canServe := report.Store.Status == Up && (c.Provider != nil || c.HasDatabase && report.Database.Status == Up)
+	// Neither a provider outage nor a full store takes a replica out of service: its sessions go on.
+	canServe := readable && (c.Provider != nil || c.HasDatabase && report.Database.Status == Up)
 	if !canServe && !c.HasStatic {
 		report.Status = Unavailable
 	}

@@ -18,6 +18,7 @@ import (
 
 const (
 	announceEvery = 5 * time.Second
+	announceRetry = 250 * time.Millisecond
 	announceLife  = 4 * announceEvery
 )
 
@@ -60,12 +61,17 @@ type Replicas struct {
 	Logger  *slog.Logger
 	Version string
 
-	disagreement atomic.Pointer[error]
+	disagreement, unwritable atomic.Pointer[error]
 }
 
 // Disagreement is CompareKeys' last finding.
-func (r *Replicas) Disagreement() error {
-	if err := r.disagreement.Load(); err != nil {
+func (r *Replicas) Disagreement() error { return finding(&r.disagreement) }
+
+// Unwritable is why the last announcement failed. A store that is full can still be read.
+func (r *Replicas) Unwritable() error { return finding(&r.unwritable) }
+
+func finding(last *atomic.Pointer[error]) error {
+	if err := last.Load(); err != nil {
 		return *err
 	}
 	return nil
@@ -80,11 +86,14 @@ func (r *Replicas) Run(ctx context.Context) {
 	}
 	for {
 		self, _ := json.Marshal(Replica{Format: 1, Host: host, Version: r.Version, KeyIDs: r.Ring.KeyIDs()}) // plain fields
-		if put(ctx, self) == nil {                                                                           // an outage is reported elsewhere
+		err, pause := put(ctx, self), announceEvery
+		if r.unwritable.Store(&err); err == nil {
 			r.compare(ctx)
+		} else {
+			pause = announceRetry
 		}
 		select {
-		case <-time.After(announceEvery):
+		case <-time.After(pause):
 		case <-ctx.Done():
 			_ = put(context.WithoutCancel(ctx), nil) // otherwise it expires
 			return

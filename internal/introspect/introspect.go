@@ -39,12 +39,12 @@ func Register(router *web.Router, gate *access.Gate) {
 			return web.BadRequest("Give the form field token, once.")
 		}
 		decision := gate.Ask(w, r, "introspection", access.Question{
-			Credentials: access.Token(form.Get("token")), Target: access.Target{App: app}, ProviderTokens: true,
+			Credentials: access.Token(form.Get("token")), Target: access.Target{App: app.WithAuthOn()}, ProviderTokens: true,
 		})
 		switch caller := &decision.Caller; {
-		case decision.Allowed && decision.Identity != nil:
+		case decision.Allowed:
 			web.JSON(w, http.StatusOK, &answer{true, gate.Site.URL, app.ID, caller.Issued, caller.Expires, decision.Identity.Profile(caller.Degraded)})
-		case !decision.Allowed && decision.Refusal.Status == http.StatusServiceUnavailable:
+		case decision.Refusal.Status == http.StatusServiceUnavailable:
 			return decision.Refusal
 		default:
 			web.JSON(w, http.StatusOK, map[string]bool{"active": false})

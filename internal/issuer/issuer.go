@@ -56,7 +56,7 @@ func (h *Routes) Register(router *web.Router) {
 	h.clients = map[string]*access.App{}
 	for _, app := range h.Apps.All {
 		if len(app.RedirectURIs) > 0 {
-			h.clients[app.ID] = withAuthOn(app)
+			h.clients[app.ID] = app.WithAuthOn()
 		}
 	}
 	router.Handle("GET /.well-known/openid-configuration", web.Backend, h.discovery)
@@ -76,17 +76,6 @@ func (h *Routes) Register(router *web.Router) {
 	router.Handle("GET "+confirmRoute, web.Page, h.resumeEndSession)
 	router.Handle("POST "+confirmRoute, web.Page, h.confirmEndSession)
 	router.Handle("GET "+loggedOutRoute, web.Page, h.loggedOut)
-}
-
-// withAuthOn undoes insecure_auth_off. A token must name someone, and the anonymous
-// yes of that setting would hide both a missing role and an outage.
-func withAuthOn(app *access.App) *access.App {
-	if !app.InsecureAuthOff {
-		return app
-	}
-	closed, settings := *app, *app.App
-	settings.InsecureAuthOff, closed.App = false, &settings
-	return &closed
 }
 
 // ask is where every yes of this package comes from.

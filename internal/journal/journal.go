@@ -52,9 +52,13 @@ func (j *Journal) Announce(event audit.Event) {
 	if event.Action == audit.ActionBreakGlassLogin || event.Action == audit.ActionLockout {
 		level = slog.LevelWarn
 	}
+	name := event.ActorName
+	if event.Actor == "" {
+		name = "" // typed by a stranger, or by someone who put their password in the wrong field
+	}
 	var fields []slog.Attr
 	for _, field := range [][2]string{
-		{"outcome", event.Outcome}, {"actor", event.Actor}, {"name", event.ActorName}, {"address", event.Address},
+		{"outcome", event.Outcome}, {"actor", event.Actor}, {"name", name}, {"address", event.Address},
 		{"target", event.Target}, {"app", event.App}, {"detail", event.Detail}, {"request_id", event.RequestID},
 	} {
 		if field[1] != "" {

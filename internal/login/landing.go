@@ -2,8 +2,8 @@ package login
 
 import (
 	"cmp"
+	"fmt"
 	"net/http"
-	"strconv"
 	"strings"
 	"time"
 
@@ -21,7 +21,7 @@ const FinishRoute = "/account/finish"
 const (
 	landingsLife = 10 * time.Second
 	// A browser gives up after twenty redirects, so a loop must be noticed before that.
-	maxLandings         = 6
+	maxLandings         = 8
 	maxCookielessLogins = 2
 )
 
@@ -57,7 +57,8 @@ func (h *Routes) land(w http.ResponseWriter, r *http.Request, credentials access
 	} else if h.Apps.Owner(access.SplitURL(to.Return)) != nil {
 		location = to.Return
 	}
-	h.landingsCookie().Set(w, to.tag()+strconv.Itoa(h.landings(r, to)+1), landingsLife)
+	count, since := h.landings(r, to)
+	h.Site.Landings().Set(w, fmt.Sprintf("%s%d.%d", to.tag(), count+1, since), landingsLife)
 	// A strict cookie is not sent along a chain of redirects that began at another site.
 	if h.Site.Session.SameSite == http.SameSiteStrictMode && r.Method == http.MethodGet {
 		return h.Pages.Render(w, http.StatusOK, "continue", pages.View{Title: "Signed in", Data: location})
@@ -66,24 +67,21 @@ func (h *Routes) land(w http.ResponseWriter, r *http.Request, credentials access
 	return nil
 }
 
-func (h *Routes) landingsCookie() web.Cookie { return h.Site.Cookie("broker_landed") }
-
 func (to destination) tag() string { return session.KeyOf(to.Return + " " + to.App).String()[:8] + "." }
 
-// landings counts how often this browser has just been sent to the destination.
-func (h *Routes) landings(r *http.Request, to destination) int {
-	count, ok := strings.CutPrefix(h.landingsCookie().Value(r), to.tag())
-	n, _ := strconv.Atoi(count)
-	if !ok {
-		return 0
+// landings counts how often this browser has been sent to the destination, since a Unix time just past.
+func (h *Routes) landings(r *http.Request, to destination) (count int, since int64) {
+	rest, ok := strings.CutPrefix(h.Site.Landings().Value(r), to.tag())
+	if _, err := fmt.Sscanf(rest, "%d.%d", &count, &since); !ok || err != nil || time.Since(time.Unix(since, 0)) > landingsLife {
+		return 0, time.Now().Unix()
 	}
-	return min(max(n, 0), maxLandings)
+	return count, since
 }
 
 // noticeLoop stops a browser that keeps coming back from the page it was sent to.
 func (h *Routes) noticeLoop(w http.ResponseWriter, r *http.Request, to destination, noCookie bool) error {
 	refusal := web.Refuse(http.StatusBadRequest, "cookie_refused", "")
-	switch landings := h.landings(r, to); {
+	switch landings, _ := h.landings(r, to); {
 	case noCookie && (landings >= maxCookielessLogins || r.URL.Query().Has(expectCookieField)):
 		refusal.Message = "You signed in, but your browser did not keep the cookie. Allow cookies for this site. " +
 			"If they are allowed, an administrator should compare public_url and session.cookie_domain with the address bar."
@@ -93,7 +91,7 @@ func (h *Routes) noticeLoop(w http.ResponseWriter, r *http.Request, to destinati
 	default:
 		return nil
 	}
-	h.landingsCookie().Clear(w)
+	h.Site.Landings().Clear(w)
 	refusal.Retry = h.Site.Link("/login", to.pairs()...)
 	return refusal
 }

@@ -1,8 +1,12 @@
 package login_test
 
 import (
+	"html"
+	"maps"
 	"net/http"
 	"net/url"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -173,7 +177,11 @@ func TestUnfinishedLoginsStayWithinWhatProxiesTake(t *testing.T) {
 		if size > 5100 {
 			t.Errorf("%d bytes of cookies", size)
 		}
-		client.Get(s.begin(t, client, "prompt=login&"+rd(target), "orders.user")).Expect(302).ExpectHeader("Location", target)
+		var headers strings.Builder
+		_ = client.Get(s.begin(t, client, "prompt=login&"+rd(target), "orders.user")).Expect(302).ExpectHeader("Location", target).Header.Write(&headers)
+		if headers.Len() > 4000 {
+			t.Errorf("%d bytes of headers", headers.Len())
+		}
 		client.PostForm(s.URL+"/logout", nil).Expect(303)
 	}
 }
@@ -204,7 +212,7 @@ func TestARefusedCookieIsNoticedAndExplained(t *testing.T) {
 	picky("broker_").SignIn(s.URL+"/login/local", "oncall", rig.Password).Expect(400, "cookie_refused")
 
 	client := s.signIn(t, "orders.user") // at an app whose proxy drops the cookie
-	for range 6 {
+	for range 8 {
 		client.Get(s.URL + "/login?" + rd(shop)).Expect(302)
 	}
 	client.Get(s.URL+"/login?"+rd(shop)).Expect(400, "cookie_refused", "does not reach it")
@@ -243,7 +251,49 @@ func TestWithSSOOff(t *testing.T) {
 	client.Get(s.URL+"/sso/callback?state=x&code=y").Expect(400, "sso_disabled")
 	client.PostForm(s.URL+"/sso/backchannel-logout", nil).Expect(400, "sso_disabled")
 	client.SignIn(s.URL+"/login", `"><script>`, "wrong").Expect(401, "invalid_credentials", `value="&#34;&gt;&lt;script&gt;"`)
-	client.SignIn(s.URL+"/login", "oncall", rig.Password).Expect(200, "Your apps")
+	client.SignIn(s.URL+"/login", "a password in the wrong field", "x").Expect(401)
+	for range 3 {
+		client.SignIn(s.URL+"/login", "oncall", rig.Password).Expect(200, "Your apps")
+		client.PostForm(s.URL+"/api/logout", nil, "Authorization", "Bearer eyAnApps.Own.Token").Expect(200)
+		s.me(client).Expect(401)
+	}
+	if strings.Contains(s.Output(), "wrong field") {
+		t.Error("what was typed as a name is in the log")
+	}
+}
+
+func TestBreakGlassReachesAnAppOnAnotherHostThatHasAnOlderCookie(t *testing.T) {
+	const far = "http://far.test"
+	s := newStack(t)
+	redis, through := testenv.ProxyURL(t, testenv.Redis(t).URL)
+	s.Set("redis_url", through).Set("apps", []rig.Settings{rig.App("shop", far), rig.App("open", blog).With("insecure_auth_off", true)}).Start().Await("provider", "ok")
+	browser, appCookies := rig.NewClient(t), map[string]string{}
+	visit := func(address string) *rig.Response {
+		answer := s.Check(address, "Accept", "text/html", "Cookie", strings.Join(slices.Collect(maps.Values(appCookies)), "; "))
+		for _, cookie := range (&http.Response{Header: answer.Header}).Cookies() {
+			appCookies[cookie.Name] = cookie.Name + "=" + cookie.Value
+		}
+		return answer
+	}
+	_, query, _ := strings.Cut(visit(far+"/page").Expect(302).Location(), "?")
+	visit(browser.Get(s.begin(t, browser, query, "orders.user")).Location()).Expect(302)
+	visit(far + "/page").Expect(200)
+
+	redis.Cut()
+	time.Sleep(time.Second)
+	s.Introspect("open", browser.Cookie(s.URL, "broker_session")).Expect(503, "store_unavailable")
+	link := regexp.MustCompile(`href="([^"]*/login/local[^"]*)"`).FindStringSubmatch(visit(far + "/page").Expect(503).Body)[1]
+	back := browser.Submit(browser.Open(html.UnescapeString(link)), rig.Form{"username": "oncall", "password": rig.Password}).Expect(303)
+	visit(back.Location()).Expect(302).ExpectHeader("Location", far+"/page")
+	visit(far+"/page").Expect(200).ExpectHeader("X-Auth-User", "oncall")
+
+	time.Sleep(time.Second)
+	redis.Restore()
+	s.Await("session_store", "ok")
+	redis.Cut()
+	s.Await("session_store", "down")
+	time.Sleep(time.Second)
+	visit(far + "/page").Expect(302) // the ticket was for the first outage
 }
 
 func TestRedisTrouble(t *testing.T) {
@@ -266,6 +316,9 @@ func TestRedisTrouble(t *testing.T) {
 	s.me(client).Expect(200)
 
 	redis.Do("CONFIG", "SET", "maxmemory", "1")
+	testenv.Eventually(t, "/readyz to say so", func() bool {
+		return strings.Contains(client.Get(s.URL+"/readyz").Expect(200).Body, "store_not_writable")
+	})
 	full := rig.NewClient(t)
 	full.Get(s.begin(t, full, "", "cms.user")).Expect(503, "store_unavailable")
 	full.SignIn(s.URL+"/login/local", "oncall", rig.Password).Expect(503, "store_unavailable")

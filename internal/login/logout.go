@@ -37,7 +37,7 @@ func (h *Routes) logout(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	h.Site.Session.Clear(w)
-	h.landingsCookie().Clear(w)
+	h.Site.Landings().Clear(w)
 	web.Redirect(w, r, cmp.Or(providerURL, done))
 	return nil
 }

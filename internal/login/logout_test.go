@@ -43,6 +43,12 @@ func TestLogoutAlwaysEndsHereAndStrandsNobody(t *testing.T) {
 	s.me(dormant).Expect(503, "refresh_failed")
 	dormant.Get(s.URL+"/logout").Expect(200, "Sign out?")
 	signOut(dormant)
+
+	s.provider.SetOff(false)
+	s.Await("provider", "ok")
+	if next := dormant.Get(s.URL + "/login").Location(); !strings.Contains(next, "prompt=login") {
+		t.Errorf("the session that the provider kept would be used without a password: %s", next)
+	}
 }
 
 func TestBackchannelLogout(t *testing.T) {

@@ -17,6 +17,8 @@ const (
 	maxExchanges = 64
 	// failedStateLife outlasts a code. It is short so that failed callbacks cannot fill the store.
 	failedStateLife = time.Minute
+	// maxDoneReturnBytes keeps the callback's answer, which has the destination in Location too, within a proxy's 4 KB.
+	maxDoneReturnBytes = 300
 )
 
 func (h *Routes) enterSSO(w http.ResponseWriter, r *http.Request) error {
@@ -36,7 +38,7 @@ func (h *Routes) enterSSO(w http.ResponseWriter, r *http.Request) error {
 
 // beginSSO stores nothing here: an unfinished login lives in its browser's cookie.
 func (h *Routes) beginSSO(w http.ResponseWriter, r *http.Request, to destination) error {
-	authURL, pending, err := h.Provider.Begin(r.Context(), oidc.BeginOptions{Reauthenticate: to.Reauthenticate})
+	authURL, pending, err := h.Provider.Begin(r.Context(), oidc.BeginOptions{Reauthenticate: to.Reauthenticate || h.LeftAtProvider().Value(r) != ""})
 	if err != nil {
 		return signin.RefuseSSO(err)
 	}
@@ -82,7 +84,14 @@ func (h *Routes) callback(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h *Routes) exchange(w http.ResponseWriter, r *http.Request, state string, begun attempt) error {
-	h.keepAttempt(w, r, state, attempt{To: begun.To, Began: begun.Began})
+	done := attempt{To: begun.To, Began: begun.Began}
+	if len(done.To.Return) > maxDoneReturnBytes {
+		done.To.Return = ""
+		if app := h.appOf(begun.To); app != nil {
+			done.To.App = app.ID
+		}
+	}
+	h.keepAttempt(w, r, state, done)
 	sent := time.Now()
 	login, err := h.Provider.Finish(r.Context(), oidc.Pending{State: state, Nonce: begun.Nonce, Verifier: begun.Verifier}, r.URL.Query())
 	if err != nil {
@@ -103,6 +112,9 @@ func (h *Routes) exchange(w http.ResponseWriter, r *http.Request, state string, 
 			refusal.Retry = h.Site.Link("/login", begun.To.pairs("prompt", "login")...)
 		}
 		return &refusal
+	}
+	if h.LeftAtProvider().Value(r) != "" {
+		h.LeftAtProvider().Clear(w)
 	}
 	return h.arrive(w, r, started, begun.To)
 }

@@ -3,6 +3,7 @@ package pages
 import (
 	"cmp"
 	"net/http"
+	"strings"
 
 	"example.com/ssobroker/internal/web"
 )
@@ -24,6 +25,9 @@ func (p *Renderer) Error(w http.ResponseWriter, e *web.Error) {
 		home    = action{"Your apps", p.site.Link("/")}
 		signOut = action{"Sign out", p.site.Link("/logout")}
 	)
+	if query, ok := strings.CutPrefix(e.Retry, p.site.Link("/login?")); ok {
+		local.URL += "?" + query
+	}
 	title, data := "That did not work", errorData{Error: e, Actions: []action{again}}
 	switch {
 	case e.Status == http.StatusNotFound:

@@ -2,7 +2,9 @@ package signin
 
 import (
 	"context"
+	"errors"
 	"net/http"
+	"slices"
 	"time"
 
 	"example.com/ssobroker/internal/access"
@@ -20,7 +22,10 @@ const (
 	ReasonProviderLogout = "provider_logout"
 )
 
-const providerLogoutTimeout = 3 * time.Second
+const (
+	providerLogoutTimeout = 3 * time.Second
+	leftAtProviderLife    = 30 * 24 * time.Hour
+)
 
 // SignOut ends the sessions that credentials name, here first. With a returnTo, it returns the
 // URL at which the browser ends the provider's session too. Otherwise, or when a
@@ -45,11 +50,27 @@ func (s *Service) SignOut(w http.ResponseWriter, r *http.Request, credentials ac
 		}
 		if url, ok := s.Provider.LogoutURL(tokens.ID, returnTo); ok && returnTo != "" && providerURL == "" {
 			providerURL = url
-		} else {
-			EndAtProvider(r.Context(), s.Provider, tokens)
+		} else if !EndAtProvider(r.Context(), s.Provider, tokens) {
+			s.LeftAtProvider().Set(w, "1", leftAtProviderLife)
 		}
 	}
 	return providerURL, nil
+}
+
+// LeftAtProvider marks a browser whose session at the provider could not be ended.
+// Its next login asks for credentials, or the next person at the keyboard would be let in.
+func (s *Service) LeftAtProvider() web.Cookie { return s.Site.Cookie("broker_reauthenticate") }
+
+// NamesSession reports whether any of the credentials has a session behind it, or may have.
+func (s *Service) NamesSession(ctx context.Context, credentials access.Credentials) bool {
+	named, err := s.Named(ctx, credentials, s.Apps.Console)
+	return err != nil || slices.ContainsFunc(named, func(one access.Named) bool {
+		if one.Ticket != nil {
+			return true
+		}
+		_, err := s.Sessions.Peek(ctx, one.Key)
+		return !errors.Is(err, session.ErrNotFound)
+	})
 }
 
 func errNotSignedOut(cause error) error {
@@ -96,11 +117,9 @@ func (s *Service) Revoke(ctx context.Context, key session.Key, event audit.Event
 	return ended, err
 }
 
-// EndAtProvider does what it can within three seconds. The session has ended here whatever comes of it.
-func EndAtProvider(ctx context.Context, provider *oidc.Client, tokens session.Tokens) {
+// EndAtProvider reports whether the provider's session could be ended within three seconds.
+func EndAtProvider(ctx context.Context, provider *oidc.Client, tokens session.Tokens) bool {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), providerLogoutTimeout)
 	defer cancel()
-	if provider != nil && tokens.Refresh != "" && provider.Health(ctx) == nil {
-		_ = provider.EndSession(ctx, tokens.Refresh)
-	}
+	return provider != nil && tokens.Refresh != "" && provider.Health(ctx) == nil && provider.EndSession(ctx, tokens.Refresh) == nil
 }

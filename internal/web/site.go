@@ -62,6 +62,9 @@ func (s *Site) Link(route string, pairs ...string) string {
 // Cookie describes another cookie of the broker's own host.
 func (s *Site) Cookie(name string) Cookie { return HostCookie(name, s.Session.Secure) }
 
+// Landings is the cookie by which a login loop is noticed. Signing out clears it.
+func (s *Site) Landings() Cookie { return s.Cookie("broker_landed") }
+
 // SharesCookie reports whether browsers send the session cookie to this URL as well.
 func (s *Site) SharesCookie(u *url.URL) bool {
 	host, domain := u.Hostname(), s.Session.Domain
