@@ -1,0 +1,148 @@
+package formats
+
+import (
+	"bytes"
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"io/fs"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/pquerna/otp/totp"
+	"golang.org/x/oauth2"
+
+	"example.com/ssobroker/internal/audit"
+	"example.com/ssobroker/internal/database"
+	"example.com/ssobroker/internal/rig"
+	"example.com/ssobroker/internal/testenv"
+	"example.com/ssobroker/session"
+)
+
+var newVersion = flag.String("write", "", "the new folder of testdata to write, such as v2")
+
+// TestWriteFixtures is for a release that changes a format: go test ./e2e/formats -run WriteFixtures -write v2
+func TestWriteFixtures(t *testing.T) {
+	if *newVersion == "" {
+		t.Skip("-write names no version")
+	}
+	folder := filepath.Join("testdata", *newVersion)
+	if err := refuseExisting(folder); err != nil {
+		t.Fatal(err)
+	}
+	draft := t.TempDir()
+	writeFixture(t, draft)
+	if err := os.CopyFS(folder, os.DirFS(draft)); err != nil {
+		t.Fatal(err)
+	}
+}
+
+var errReleased = errors.New("what a release wrote stays as it is: name a new version")
+
+func refuseExisting(folder string) error {
+	if _, err := os.Stat(folder); !errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s: %w", folder, errReleased)
+	}
+	return nil
+}
+
+func TestAReleasedVersionIsNotOverwritten(t *testing.T) {
+	if err := refuseExisting("testdata/v1"); !errors.Is(err, errReleased) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func writeFixture(t *testing.T, folder string) {
+	redis, data := testenv.Redis(t), filepath.Join(folder, dataFolder)
+	out := held{Sessions: map[string]credentials{}}
+	synctest.Test(t, func(t *testing.T) {
+		withBroker(t, data, nil, func(b broker) {
+			b.makeAccounts(&out)
+			out.Sessions["sqlite"] = b.makeSessions()
+		})
+		withBroker(t, data, rig.Settings{"redis_url": redis.URL}, func(b broker) {
+			out.Sessions["redis"] = b.makeSessions()
+			for _, entry := range must(b.Audit.Query(t.Context(), audit.Filter{}, 0, 1000)).Entries {
+				out.AuditIDs = append(out.AuditIDs, entry.ID)
+			}
+		})
+		withBroker(t, data, rig.Settings{"redis_url": deadURL(t, "redis"), "database_url": deadURL(t, "postgres")}, func(b broker) {
+			out.Ticket = b.token("oncall")
+		})
+	})
+	db := must(sql.Open("sqlite", filepath.Join(data, database.SQLiteFile)))
+	must(db.Exec("VACUUM")) // free pages hold this machine's name, from the list of replicas
+	if err := db.Close(); err != nil {
+		t.Fatal(err)
+	}
+	for name, value := range map[string]any{heldFile: out, redisFile: dumpRedis(redis)} {
+		if err := os.WriteFile(filepath.Join(folder, name), append(must(json.MarshalIndent(value, "", " ")), '\n'), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for _, file := range must(filepath.Glob(filepath.Join(data, "*"))) {
+		if content := must(os.ReadFile(file)); bytes.Contains(content, []byte(`"host"`)) || bytes.Contains(content, []byte(folder)) {
+			t.Fatalf("%s tells of this machine", file)
+		}
+	}
+}
+
+func (b broker) makeAccounts(out *held) {
+	root := []string{"X-Admin-Token", b.token("root")}
+	add := func(fields rig.Settings) string {
+		return b.call("POST /api/accounts", fields.With("password", password), root...).want(http.StatusCreated).text("id")
+	}
+	add(rig.Settings{"username": "clerk", "name": "Clérk", "email": "clerk@example.com", "roles": []string{"orders"},
+		"permissions": []string{"auditView"}, "apps": []string{"console", "shop"}})
+	add(rig.Settings{"username": "guarded", "roles": []string{"admin"}, "break_glass": true})
+	add(rig.Settings{"username": "newcomer", "roles": []string{"cms"}, "must_change_password": true})
+	b.call("DELETE /api/accounts/"+add(rig.Settings{"username": "leaver", "roles": []string{"cms"}}), nil, root...).want(http.StatusOK)
+	b.call("PUT /api/roles/orders/permissions", rig.Settings{"permissions": []string{"chaos"}}, root...).want(http.StatusOK)
+
+	guarded := []string{"X-Admin-Token", b.token("guarded")}
+	begun := b.call("POST /api/me/totp", rig.Settings{"password": password}, guarded...).want(http.StatusOK)
+	out.TOTPSecret = begun.text("secret")
+	confirmed := b.call("POST /api/me/totp/confirm",
+		rig.Settings{"enrolment": begun.text("enrolment"), "totp": must(totp.GenerateCode(out.TOTPSecret, time.Now()))}, guarded...).want(http.StatusOK)
+	for _, code := range confirmed.field("recovery_codes").([]any)[:2] {
+		out.RecoveryCodes = append(out.RecoveryCodes, code.(string))
+	}
+	b.logIn("guarded", out.RecoveryCodes[0]).want(http.StatusOK)
+}
+
+// makeSessions also locks an address.
+func (b broker) makeSessions() credentials {
+	rest := b.call("POST /rest/auth/admin/login", rig.Settings{"username": "clerk", "password": password}).want(http.StatusOK)
+	made := credentials{
+		SSO: session.NewID(), Database: b.token("clerk"), Static: b.token("oncall"),
+		RESTAccess: rest.text("access_token"), RESTRefresh: rest.text("refresh_token"),
+	}
+	s, tokens := ssoLogin()
+	if err := b.Sessions.Create(b.t.Context(), made.SSO, s, tokens); err != nil {
+		b.t.Fatal(err)
+	}
+	query := url.Values{
+		"client_id": {"shop"}, "response_type": {"code"}, "scope": {"openid profile"}, "redirect_uri": {redirectURI}, "state": {"s"}, "nonce": {"n"},
+		"code_challenge": {oauth2.S256ChallengeFromVerifier(verifier)}, "code_challenge_method": {"S256"},
+	}
+	back := b.call("GET "+b.endpoint("authorization")+"?"+query.Encode(), nil, "Cookie", "__Host-broker_session="+made.SSO)
+	made.AppCode = must(url.Parse(back.Header().Get("Location"))).Query().Get("code")
+	issued := b.redeem(made.AppCode).want(http.StatusOK)
+	made.AppAccess, made.AppRefresh = issued.text("access_token"), issued.text("refresh_token")
+
+	for range 5 {
+		b.call("POST /api/login", rig.Settings{"username": "clerk", "password": "wrong"}, "X-Forwarded-For", locked)
+	}
+	return made
+}
+
+func (b broker) redeem(code string) answer {
+	return b.asShop("POST "+b.endpoint("token"), url.Values{"grant_type": {"authorization_code"}, "code": {code}, "redirect_uri": {redirectURI}, "code_verifier": {verifier}})
+}
