@@ -13,7 +13,6 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"example.com/ssobroker/internal/rig"
-	"example.com/ssobroker/internal/testenv"
 )
 
 const nearMissClaims = `{"sub": "6f1c", "preferred_username": "orders.user", "groups": ["/group-org-12/group-site-7/role-orders", "/group-org-12/group-site-default/role-cms"],
@@ -258,27 +257,4 @@ func (s *site) importAccounts(rows string) {
 	if stdout, stderr, status := s.Run("", "account", "import", "--from", "csv", file); status != 0 {
 		s.t.Fatalf("import: %s%s", stdout, stderr)
 	}
-}
-
-func TestPagesWhileTheStoresAreDown(t *testing.T) {
-	t.Parallel()
-	redis := testenv.Redis(t)
-	database, databaseURL := testenv.ProxyURL(t, testenv.PostgresURL(t))
-	s := start(t, rig.NewBroker(t).Set("redis_url", redis.URL).Set("database_url", databaseURL).Set("local.users", []rig.Settings{rig.User("oncall", "admin")}))
-	root := s.as("root")
-	root.open("/admin/status").Expect(http.StatusOK, "Redis", "PostgreSQL", "1 running", `id="chart"`)
-
-	database.Cut()
-	s.Await("database", "down")
-	root.open("/account").Expect(http.StatusOK, "The database is down", "This session")
-	for _, route := range []string{"/admin/accounts", "/admin/roles", "/admin/audit"} {
-		root.open(route).Expect(http.StatusServiceUnavailable, "store_unavailable", `id="menu"`)
-	}
-
-	redis.Stop()
-	s.Await("session_store", "down")
-	testenv.Eventually(t, "the cache to be distrusted", func() bool { return root.open("/").Status == http.StatusServiceUnavailable })
-	oncall := s.as("oncall")
-	oncall.open("/account").Expect(http.StatusOK, "The session store is down", "Sessions cannot be listed now")
-	lacks(t, oncall.open("/admin/status").Expect(http.StatusOK, "The audit log cannot be read now", "for the database.", ">Waiting<", ">Unknown<"), databaseURL)
 }

@@ -55,11 +55,21 @@ func (s *site) fill() {
 	}
 }
 
+// cpuSeconds is what the broker has used, which other work on the machine hardly changes.
+func cpuSeconds(b *testing.B, metrics string) (seconds float64) {
+	_, rest, _ := strings.Cut(rig.NewClient(b).Get("http://"+metrics+"/metrics").Body, "\nprocess_cpu_seconds_total ")
+	if _, err := fmt.Sscan(rest, &seconds); err != nil {
+		b.Fatalf("read the broker's processor time: %v", err)
+	}
+	return seconds
+}
+
 // BenchmarkLists times whole pages, as an admin, with SQLite and Redis. Each search finds one row.
 func BenchmarkLists(b *testing.B) {
 	broker := rig.NewBroker(b).Set("redis_url", testenv.Redis(b).URL).Set("local.users", []rig.Settings{rig.User("oncall", "admin")})
 	broker.UseStandIn()
-	s := start(b, broker)
+	metrics := rig.Addr(b)
+	s := start(b, broker.Set("metrics_listen", metrics))
 	s.fill()
 	oncall := s.as("oncall")
 	for _, page := range [][3]string{
@@ -73,11 +83,13 @@ func BenchmarkLists(b *testing.B) {
 		{"status", "/admin/status", ">100,00"},
 	} {
 		b.Run(page[0], func(b *testing.B) {
+			before := cpuSeconds(b, metrics)
 			for b.Loop() {
 				if answer := oncall.open(page[1]); answer.Status != http.StatusOK || !strings.Contains(answer.Body, page[2]) {
 					b.Fatalf("no %s in %s", page[2], answer)
 				}
 			}
+			b.ReportMetric(1000*(cpuSeconds(b, metrics)-before)/float64(b.N), "cpu-ms/op")
 		})
 	}
 }

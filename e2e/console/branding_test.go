@@ -4,9 +4,11 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"example.com/ssobroker/internal/rig"
+	"example.com/ssobroker/internal/testenv"
 )
 
 const ownLogin = `{{define "head"}}<link rel="stylesheet" href="{{asset "acme.css"}}">{{end}}
@@ -27,6 +29,7 @@ func TestBrandingAndOwnTemplates(t *testing.T) {
 	for name, text := range map[string]string{
 		"login.html":  "\uFEFF" + ownLogin,
 		"logout.html": `{{define "content"}}{{.Data.NoSuchField}}{{end}}`,
+		"backup.html": `{{define "content"}}<h1>Inline</h1><script>document.querySelector("h1").remove()</script>{{end}}`,
 		"acme.css":    `h1 { color: rgb(0, 128, 128) }`,
 		"theme.css":   `:root { --accent: rgb(200, 0, 100) }`,
 		"mark.svg":    `<svg xmlns="http://www.w3.org/2000/svg" width="48" height="24"><rect width="48" height="24" rx="6" fill="teal"/></svg>`,
@@ -45,5 +48,8 @@ func TestBrandingAndOwnTemplates(t *testing.T) {
 	b.await(`getComputedStyle(document.querySelector("[aria-current]")).color === "rgb(200, 0, 100)"`)
 	b.open("/logout")
 	b.look("branded-fallback", "Sign out?")
+	b.open("/admin/backup")
+	testenv.Eventually(t, "the inline script to be refused", func() bool { return strings.Contains(strings.Join(b.errors(), ""), "Content Security Policy") })
+	b.Expect("Inline")
 	rig.NewClient(t).Get(s.at("/static/login.html")).Expect(http.StatusNotFound)
 }

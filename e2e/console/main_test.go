@@ -176,15 +176,19 @@ func (b tab) look(name string, texts ...string) {
 	b.quiet(name)
 }
 
-// quiet fails on an error in the browser's console. Chromium also writes a page's own 4xx status there.
+// errors are those in the browser's console. Left out are Keycloak's, and a page's own 4xx status, which Chromium writes there too.
+func (b tab) errors() []string {
+	return slices.DeleteFunc(b.Problems(), func(problem string) bool {
+		foreign := strings.HasPrefix(problem, "http") && !strings.HasPrefix(problem, b.site.URL)
+		fetched := strings.Contains(problem, "/static/") || strings.Contains(problem, "/account/password/")
+		return foreign || strings.Contains(problem, "the server responded with a status of 4") && !fetched
+	})
+}
+
 func (b tab) quiet(name string) {
 	b.site.t.Helper()
-	for _, problem := range b.Problems() {
-		ours := strings.HasPrefix(problem, b.site.URL)
-		refusal := strings.Contains(problem, "the server responded with a status of 4") && !strings.Contains(problem, "/static/") && !strings.Contains(problem, "/password/")
-		if !refusal && (ours || !strings.HasPrefix(problem, "http")) {
-			b.site.t.Errorf("%s: %s", name, problem)
-		}
+	for _, problem := range b.errors() {
+		b.site.t.Errorf("%s: %s", name, problem)
 	}
 }
 
