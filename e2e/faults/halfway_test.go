@@ -15,7 +15,9 @@ func TestAnEndReachesEveryReplicaWhenHalfOfItFails(t *testing.T) {
 	t.Parallel()
 	const shop = "http://" + shopHost + "/"
 	redis, databaseURL := testenv.Redis(t), testenv.PostgresURL(t)
-	a := rig.NewBroker(t).Set("redis_url", redis.URL).Set("database_url", databaseURL).Set("apps", []rig.Settings{rig.App("shop", shop)})
+	a := rig.NewBroker(t).Set("redis_url", redis.URL).Set("database_url", databaseURL).Set("local.when", "always").
+		Set("apps", []rig.Settings{rig.App("shop", shop)})
+	standIn := a.UseStandIn()
 	toDatabase, proxied := testenv.ProxyURL(t, databaseURL)
 	b := a.Replica().Set("database_url", proxied)
 	startTogether([]*rig.Broker{a, b})
@@ -49,6 +51,17 @@ func TestAnEndReachesEveryReplicaWhenHalfOfItFails(t *testing.T) {
 		redis.Do("ACL", "SETUSER", "default", "+xadd")
 		client.Do("DELETE", a.URL+retry.path(token), nil, root...).Expect(retry.status)
 		wantRefusedAtB(token)
+	}
+
+	// The same for a logout, whose retry no longer has the tokens that end the provider's session.
+	browser := rig.NewClient(t)
+	a.Await("provider", "ok")
+	browser.SignIn(a.URL+"/login", "orders.user", rig.RealmPassword).Expect(http.StatusOK)
+	redis.Do("ACL", "SETUSER", "default", "-xadd")
+	browser.Do("POST", a.URL+"/logout", nil).Expect(http.StatusServiceUnavailable, "store_unavailable")
+	redis.Do("ACL", "SETUSER", "default", "+xadd")
+	if left := standIn.Sessions("orders.user"); len(left) > 0 {
+		t.Errorf("the provider still has the sessions %v", left)
 	}
 
 	// An account is deleted by a replica that dies at once, while the other cannot reach the database.

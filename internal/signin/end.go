@@ -43,6 +43,7 @@ func (s *Service) SignOut(w http.ResponseWriter, r *http.Request, credentials ac
 			s.Journal.Record(r.Context(), event)
 		}
 		if err != nil {
+			EndAtProvider(r.Context(), s.Provider, tokens) // if it was deleted, a second try finds no tokens
 			return "", errNotSignedOut(err)
 		}
 		if ended == nil || ended.Provider != session.ProviderSSO || s.Provider == nil {
