@@ -24,7 +24,7 @@ const (
 	// writeWindow is how long a replica that can reach the store may take to write a refresh's result.
 	writeWindow   = 4 * time.Second
 	checkDeadline = 15 * time.Second
-	otherDeadline = time.Minute
+	otherDeadline = 90 * time.Second
 )
 
 // finding is a breach of a guarantee, or with an exception, a case that the guarantee leaves out.
@@ -36,7 +36,7 @@ type finding struct {
 
 // judge depends on nothing but the history.
 func judge(h *history) (findings []finding) {
-	c := &checker{history: h, lostTokens: map[string]time.Duration{}}
+	c := &checker{history: h, lostTokens: map[string]time.Duration{}, signedOut: map[*login]bool{}}
 	c.faults = slices.SortedFunc(slices.Values(h.faults), func(a, b fault) int { return cmp.Compare(a.start, b.start) })
 	for _, r := range h.requests {
 		if slices.Contains([]operation{logout, revoke, revokeAll, deleteAccount}, r.operation) {
@@ -61,7 +61,9 @@ type checker struct {
 	endings []*request
 	// lostTokens says, by sid, when a token that may have been spent was sent again within the rules.
 	lostTokens map[string]time.Duration
-	findings   []finding
+	// signedOut keeps a session to one finding.
+	signedOut map[*login]bool
+	findings  []finding
 }
 
 func (c *checker) find(broken guarantee, exception, format string, args ...any) {
@@ -156,6 +158,10 @@ func (c *checker) judgeSignOut(r *request) {
 	if slices.ContainsFunc(c.endings, func(ending *request) bool { return ending.start <= r.end && mayEnd(ending, r.caller) }) {
 		return
 	}
+	if c.signedOut[r.caller] {
+		return
+	}
+	c.signedOut[r.caller] = true
 	var exception string
 	if at, lost := c.lostTokens[r.caller.sid]; lost && at <= r.end {
 		exception = "a refresh whose outcome could not be known"

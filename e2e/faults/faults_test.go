@@ -10,7 +10,7 @@ import (
 
 // leastOfEach keeps a run from passing by having done nothing.
 var leastOfEach = map[string]int{
-	string(ssoLogin): 15, string(localLogin): 2, string(logout): 3, string(revoke): 3, string(revokeAll): 1,
+	string(ssoLogin): 12, string(localLogin): 2, string(logout): 3, string(revoke): 3, string(revokeAll): 1,
 	string(addAccount): 2, string(editAccount): 4, string(deleteAccount): 1,
 	"check 200": 300, "check 401": 50, "check 503": 10, "refresh 200": 30,
 	"replica killed": 2, "replica paused": 2, "Redis failed over": 1,

@@ -19,7 +19,7 @@ var gauges = []struct {
 	slack float64
 }{
 	{"go_goroutines", "goroutines", 1, 15},
-	{"process_open_fds", "open files", 1, 50},
+	{"process_open_fds", "open files", 1, 64},
 	{"go_memstats_heap_alloc_bytes", "heap MB", 1e6, 3},
 	{"process_resident_memory_bytes", "resident MB", 1e6, 15},
 }

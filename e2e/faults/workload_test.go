@@ -13,8 +13,9 @@ import (
 )
 
 const (
-	// Checks go to the newest sessions, ended or not. Older ones are only asked about at the end.
-	watchedSessions = 24
+	// Checks go to the open sessions, of which at least this many are left, and to as
+	// many of those ended last. The rest are only asked about when the run is over.
+	watchedSessions = 8
 	// keptSessions are never ended, and so live through every fault.
 	keptSessions = 4
 	// maxWaiting bounds the checks under way at one replica, so that one which hangs holds up no other.
@@ -27,8 +28,9 @@ type workload struct {
 	people sync.WaitGroup
 
 	sessionsMu sync.Mutex
-	// kept and all are only appended to. open is those of all that are still to be ended.
-	kept, all, open []*login
+	// all is every session but the kept. ended has those whose end was at least asked for.
+	kept, all, open, ended []*login
+	endings                int
 }
 
 func (c *cluster) startWorkload(ctx context.Context) *workload {
@@ -75,7 +77,7 @@ func (w *workload) watch(s *login) {
 
 func (w *workload) check(random *rand.Rand, replica int, waiting chan struct{}) {
 	w.sessionsMu.Lock()
-	watched := slices.Concat(w.kept, w.all[max(len(w.all)-watchedSessions, 0):])
+	watched := slices.Concat(w.kept, w.open, w.ended[max(len(w.ended)-watchedSessions, 0):])
 	w.sessionsMu.Unlock()
 	s, ask := watched[random.IntN(len(watched))], w.forwardAuth
 	if random.IntN(2) == 0 {
@@ -94,20 +96,22 @@ func (w *workload) check(random *rand.Rand, replica int, waiting chan struct{}) 
 // endOne leaves some sessions open. One whose end was not acknowledged is tried again later, in any way.
 func (w *workload) endOne(random *rand.Rand, replica int) {
 	w.sessionsMu.Lock()
-	if len(w.open) < watchedSessions/3 {
+	if len(w.open) <= watchedSessions {
 		w.sessionsMu.Unlock()
 		return
 	}
 	i := random.IntN(len(w.open))
 	s := w.open[i]
-	w.open = slices.Delete(w.open, i, i+1)
+	w.open, w.ended = slices.Delete(w.open, i, i+1), append(w.ended, s)
+	w.endings++
+	turn := w.endings
 	w.sessionsMu.Unlock()
 
 	var r *request
-	switch random.IntN(5) {
+	switch turn % 5 {
 	case 0, 1:
 		r = w.logOut(replica, s)
-	case 2, 3:
+	case 2, 4:
 		r = w.revoke(replica, s)
 	default:
 		r = w.revokeAll(replica, s.subject)
