@@ -1,25 +1,21 @@
 package server
 
 import (
+	"example.com/ssobroker/internal/access"
 	"example.com/ssobroker/internal/admin"
 	"example.com/ssobroker/internal/api"
+	"example.com/ssobroker/internal/console"
 	"example.com/ssobroker/internal/forwardauth"
 	"example.com/ssobroker/internal/handoff"
 	"example.com/ssobroker/internal/introspect"
+	"example.com/ssobroker/internal/issuer"
 	"example.com/ssobroker/internal/login"
 	"example.com/ssobroker/internal/pages"
+	"example.com/ssobroker/internal/proxy"
 	"example.com/ssobroker/internal/signin"
 	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/session"
 )
-
-// wiring is what the groups of routes are made from.
-type wiring struct {
-	*generation
-	service *signin.Service
-	pages   *pages.Renderer
-	errors  *web.ErrorWriter
-	guard   *forwardauth.Guard
-}
 
 // route gives a generation its handler.
 func (s *Server) route(g *generation) error {
@@ -32,22 +28,32 @@ func (s *Server) route(g *generation) error {
 	for _, app := range cfg.Apps {
 		appOrigins = append(appOrigins, app.CORSOrigins...)
 	}
-	errorWriter := web.NewErrorWriter(s.Logger, renderer.Error)
-	service := &signin.Service{Gate: gate, Local: g.local, Accounts: s.Accounts}
-	handoffs := &handoff.Service{Decider: gate.Decider, Ledger: s.Ledger, Spent: &s.Spent}
-	guard := &forwardauth.Guard{Gate: gate, Handoff: handoffs, Keys: s.Keys, Errors: errorWriter}
+	var (
+		errorWriter    = web.NewErrorWriter(s.Logger, renderer.Error)
+		service        = &signin.Service{Gate: gate, Local: g.local, Accounts: s.Accounts}
+		administration = admin.Service{Service: service}
+		handoffs       = &handoff.Service{Decider: gate.Decider, Ledger: s.Ledger, Spent: &s.Spent}
+		guard          = &forwardauth.Guard{Gate: gate, Handoff: handoffs, Keys: s.Keys, Errors: errorWriter}
+		provider       = &issuer.Routes{Service: service, Pages: renderer, Errors: errorWriter, Keys: s.Keys, Ledger: s.Ledger, Spent: &s.Spent}
+	)
+	// The backend tells apps of stored sessions that end. A ticket is none.
+	service.TicketEnded = func(ended *session.Session) {
+		s.Logouts.Tell(&session.Session{Key: ended.Key, Identity: ended.Identity, Grants: provider.TicketGrants(ended.Key)})
+	}
 
 	g.router = web.NewRouter(gate.Site, errorWriter, appOrigins)
-	renderer.Register(g.router)
-	g.health.Register(g.router)
-	guard.Register(g.router)
 	introspect.Register(g.router, gate)
-	api.Routes{Service: service}.Register(g.router)
-	api.Admin{Service: admin.Service{Service: service}, Audit: s.Audit}.Register(g.router)
-	(&login.Routes{Service: service, Pages: renderer, Errors: errorWriter, Ledger: s.Ledger, Handoff: handoffs}).Register(g.router)
-	with := wiring{g, service, renderer, errorWriter, guard}
-	s.routeConsole(with)
-	s.routeIssuer(with)
-	g.handler = s.routeProxy(with)
+	for _, group := range []interface{ Register(*web.Router) }{
+		renderer, g.health, guard, provider,
+		&login.Routes{Service: service, Pages: renderer, Errors: errorWriter, Ledger: s.Ledger, Handoff: handoffs},
+		api.Routes{Service: service},
+		api.Admin{Service: administration, Audit: s.Audit},
+		&console.Routes{Service: administration, Pages: renderer, Errors: errorWriter, Health: g.health, Audit: s.Audit, DB: s.DB},
+	} {
+		group.Register(g.router)
+	}
+	g.handler = proxy.New(proxy.Options{
+		Guard: guard, Router: g.router, Logger: s.Logger, Current: func() *access.Gate { return s.current.Load().gate },
+	})
 	return nil
 }

@@ -1,7 +1,7 @@
 // Package server wires the broker together and runs it.
 //
 // A Server holds what lasts: the backend and its background work. Everything that
-// depends on the settings is a generation (routes.go), which a reload replaces whole.
+// depends on the settings is a generation, which a reload replaces whole.
 package server
 
 import (
