@@ -258,3 +258,16 @@ func (s *site) importAccounts(rows string) {
 		s.t.Fatalf("import: %s%s", stdout, stderr)
 	}
 }
+
+func TestExplainHidesADeveloperOfOneApp(t *testing.T) {
+	t.Parallel()
+	broker := rig.NewBroker(t).Set("apps", []rig.Settings{rig.App("shop", "http://shop.test")}).
+		Set("local.users", []rig.Settings{rig.User("boss", "admin")}).
+		Set("rolemap.rules", []rig.Settings{{"realm_role": "ecommercen-v4-orders", "apps": []string{"shop"}, "grant": []string{"developer"}}})
+	broker.UseStandIn()
+	s, developer := start(t, broker), rig.NewClient(t)
+	developer.SignIn(s.at("/login"), "orders.user", rig.RealmPassword).Expect(http.StatusOK)
+	cookie := developer.Cookie(s.URL, "broker_session")
+	s.as("root").post("/admin/explain", "who", cookie).Expect(http.StatusOK, "orders.user", "developer")
+	lacks(t, s.as("boss").post("/admin/explain", "who", cookie).Expect(http.StatusBadRequest, "no such session"), "orders.user")
+}

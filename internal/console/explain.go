@@ -46,7 +46,8 @@ func (h *Routes) explain(v *visit) error {
 }
 
 func (h *Routes) report(v *visit, page explainPage) (*explain.Report, error) {
-	question := explain.Question{App: page.App, URL: page.URL, Method: page.Method, Sees: h.actor(v).Sees}
+	question := explain.Question{App: page.App, URL: page.URL, Method: page.Method}
+	question.MaySee = func(stored *session.Session) bool { return h.MaySee(v.ctx(), v.Decision, stored) }
 	switch _, notKey := session.ParseKey(page.Who); {
 	case notKey == nil || v.form == nil:
 		if _, refusal := h.FindSession(v.ctx(), v.Decision, page.Who); refusal != nil {

@@ -36,8 +36,8 @@ type Question struct {
 	// URL is absolute, or a path below the url of App. Method defaults to GET.
 	URL, Method string
 
-	// Sees, if set, hides the sessions of those who hold roles that it refuses.
-	Sees func(roles ...string) bool
+	// MaySee, if set, makes the stored sessions and tickets that it refuses look like missing ones.
+	MaySee func(*session.Session) bool
 }
 
 // InputError is a fault in the Question. Its text is fit to show, and quotes no token.
@@ -105,6 +105,9 @@ func Explain(ctx context.Context, d *access.Decider, q Question) (*Report, error
 		return nil, err
 	}
 	s := who.caller.Session
+	if who.stored && q.MaySee != nil && !q.MaySee(s) {
+		return nil, errNoSession
+	}
 	if s.Provider == session.ProviderSSO && d.Provider == nil {
 		who.note("SSO is switched off, so this person cannot get in at all. What follows holds once it is on.")
 		sources := d.Sources
@@ -112,9 +115,6 @@ func Explain(ctx context.Context, d *access.Decider, q Question) (*Report, error
 		d = access.NewDecider(sources)
 	}
 	console := d.IdentityIn(ctx, &who.caller, d.Apps.Console)
-	if who.stored && q.Sees != nil && (s.Account != nil && !q.Sees(s.Account.Roles...) || console != nil && !q.Sees(console.Roles...)) {
-		return nil, errNoSession
-	}
 	switch {
 	case console == nil:
 		who.note("The account is gone or switched off, or its password has changed. The session ends at its next use.")

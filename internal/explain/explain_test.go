@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"example.com/ssobroker/internal/access"
-	"example.com/ssobroker/internal/accounts"
 	"example.com/ssobroker/internal/backend"
 	"example.com/ssobroker/internal/config"
 	"example.com/ssobroker/session"
@@ -132,7 +131,7 @@ func TestReports(t *testing.T) {
 
 func TestWrongQuestions(t *testing.T) {
 	d := newDecider(t)
-	owner, admin := signIn(t, d, "owner", nil), accounts.Actor{Roles: []string{"admin"}}
+	owner, allButOwner := signIn(t, d, "owner", nil), func(s *session.Session) bool { return s.Username != "owner" }
 	ours := "eyJhbGciOiJub25lIn0." + base64.RawURLEncoding.EncodeToString([]byte(`{"iss": "https://sso.example.com"}`)) + "."
 	for _, c := range []struct {
 		q    Question
@@ -144,8 +143,8 @@ func TestWrongQuestions(t *testing.T) {
 		{Question{Token: "junk"}, "neither a JWT"},
 		{Question{Token: ours}, "has expired, is not genuine"},
 		{Question{Token: session.NewID()}, "no such session"},
-		{Question{Token: owner, Sees: admin.Sees}, "no such session"},
-		{Question{Session: session.KeyOf(owner).String(), Sees: admin.Sees}, "no such session"},
+		{Question{Token: owner, MaySee: allButOwner}, "no such session"},
+		{Question{Session: session.KeyOf(owner).String(), MaySee: allButOwner}, "no such session"},
 		{Question{Session: owner}, "not a session's key"},
 		{Question{Claims: []byte("{\n\"a\": 1,\n}")}, "line 3"},
 		{Question{Claims: []byte("null")}, "one JSON object"},
