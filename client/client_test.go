@@ -121,6 +121,14 @@ func TestCredentials(t *testing.T) {
 	want(t, call(app, "GET", "/admin/", "X-Auth-Subject: db:1", "X-Auth-Roles: admin"), 401, "unauthenticated")
 }
 
+func TestTheLongestTokenThatTheBrokerTakesIsAskedAbout(t *testing.T) {
+	b, token := newBroker(t), strings.Repeat("x", 32<<10)
+	b.identities[token], b.identities[token+"x"] = b.identities["orders"], b.identities["orders"]
+	app := b.client(t).RequireLogin(subject())
+	want(t, call(app, "GET", "/admin/", "Authorization: Bearer "+token), 200, "sso:1")
+	want(t, call(app, "GET", "/admin/", "Authorization: Bearer "+token+"x"), 401, "unauthenticated")
+}
+
 func TestWorkPerRequestIsBounded(t *testing.T) {
 	b := newBroker(t)
 	app := b.client(t).RequireLogin(subject())

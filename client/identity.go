@@ -12,7 +12,8 @@ import (
 	"strings"
 )
 
-const maxCredentialBytes = 16 << 10
+// maxCredentialBytes is the broker's own limit: a Keycloak token with many groups comes near it.
+const maxCredentialBytes = 32 << 10
 
 // Identity is who is calling, and what they are in this app.
 type Identity struct {
