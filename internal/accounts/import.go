@@ -198,7 +198,7 @@ func (b *batch) insert(ctx context.Context, t *transaction) error {
 			t.touch(&r)
 			args = append(args, r.values()...)
 		}
-		one := placeholders(len(args) / len(chunk))
+		one := database.Placeholders(len(args) / len(chunk))
 		if _, err := t.Exec(ctx, insertRows+one+strings.Repeat(", "+one, len(chunk)-1), args...); err != nil {
 			return err
 		}

@@ -128,8 +128,6 @@ func split(text string) []string {
 	return strings.Split(strings.Trim(text, ","), ",")
 }
 
-func placeholders(n int) string { return "(?" + strings.Repeat(", ?", n-1) + ")" }
-
 func loadWhere(ctx context.Context, q database.Querier, condition string, args ...any) (found row, err error) {
 	err = q.Query(ctx, func(rows *sql.Rows) (err error) {
 		found, err = scanRow(rows)
@@ -172,7 +170,7 @@ func (t *transaction) touch(r *row) {
 func (t *transaction) save(ctx context.Context, r *row, detail string) (err error) {
 	t.touch(r)
 	if values := r.values(); r.ID == 0 {
-		r.ID, err = t.Insert(ctx, insertRows+placeholders(len(values)), values...)
+		r.ID, err = t.Insert(ctx, insertRows+database.Placeholders(len(values)), values...)
 	} else {
 		assignments := strings.ReplaceAll(writtenColumns, ",", " = ?,") + " = ?"
 		_, err = t.Exec(ctx, "UPDATE accounts SET "+assignments+" WHERE id = ?", append(values, r.ID)...)

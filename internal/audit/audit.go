@@ -50,7 +50,7 @@ type batch struct {
 
 // New touches neither the database nor the disk.
 func New(db *database.DB, ring *seal.Ring, dataDir string, logger *slog.Logger) *Log {
-	spool := &spool{path: filepath.Join(dataDir, SpoolFile), ring: ring, logger: logger, limit: spoolLimit}
+	spool := &spool{path: filepath.Join(dataDir, spoolFile), ring: ring, logger: logger, limit: spoolLimit}
 	return &Log{db: db, ring: ring, spool: spool, logger: logger}
 }
 

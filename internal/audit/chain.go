@@ -189,7 +189,7 @@ func knownIDs(ctx context.Context, tx *database.Tx, entries []Entry) (map[string
 		err := rows.Scan(&id)
 		known[id] = true
 		return err
-	}, "SELECT entry_id FROM audit_entries WHERE entry_id IN "+placeholders(len(ids)), ids...)
+	}, "SELECT entry_id FROM audit_entries WHERE entry_id IN "+database.Placeholders(len(ids)), ids...)
 }
 
 func insertRows(ctx context.Context, tx *database.Tx, rows []row) error {
@@ -200,13 +200,11 @@ func insertRows(ctx context.Context, tx *database.Tx, rows []row) error {
 	var args []any
 	for _, r := range rows {
 		values := r.values()
-		tuples, args = append(tuples, placeholders(len(values))), append(args, values...)
+		tuples, args = append(tuples, database.Placeholders(len(values))), append(args, values...)
 	}
 	_, err := tx.Exec(ctx, "INSERT INTO audit_entries ("+entryColumns+") VALUES "+strings.Join(tuples, ", "), args...)
 	return err
 }
-
-func placeholders(n int) string { return "(?" + strings.Repeat(", ?", n-1) + ")" }
 
 // Reseal seals the chain's keys with the first key of `secret` and empties the
 // spool. After it, the log no longer needs the other keys of `secret`.

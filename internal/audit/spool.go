@@ -18,8 +18,8 @@ import (
 	"example.com/ssobroker/internal/seal"
 )
 
-// SpoolFile is the name, in data_dir, of the file where entries wait for the database.
-const SpoolFile = "audit.spool"
+// spoolFile is the name, in data_dir, of the file where entries wait for the database.
+const spoolFile = "audit.spool"
 
 const (
 	spoolLimit       = 64 << 20
@@ -28,8 +28,8 @@ const (
 	replayBatch      = 256
 )
 
-// ErrSpoolFull means that the event was not recorded anywhere.
-var ErrSpoolFull = errors.New("the database is unavailable and the audit spool is full")
+// errSpoolFull means that the event was not recorded anywhere.
+var errSpoolFull = errors.New("the database is unavailable and the audit spool is full")
 
 // spool is a file with one sealed entry a line. The server and the commands
 // share it, so it is only ever appended to or removed, under a file lock.
@@ -78,7 +78,7 @@ func (s *spool) write(entries []Entry, errs []error) error {
 			return err
 		}
 		if size+int64(len(lines)+len(line)) > s.roomFor(entry) {
-			errs[i] = ErrSpoolFull
+			errs[i] = errSpoolFull
 			continue
 		}
 		lines = append(lines, line...)
@@ -206,7 +206,7 @@ func (s *spool) setAside(lines []byte) error {
 		return nil
 	}
 	path := s.path + unreadableSuffix
-	s.logger.Error("spooled audit entries are damaged or sealed with a key that is not in `secret`: with that key back, append the file to "+SpoolFile,
+	s.logger.Error("spooled audit entries are damaged or sealed with a key that is not in `secret`: with that key back, append the file to "+spoolFile,
 		"lines", bytes.Count(lines, []byte{'\n'}), "file", path)
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	if err != nil {

@@ -33,7 +33,7 @@ func TestSpoolSurvivesARestartAndReplaysOnce(t *testing.T) {
 	before := openLog(t, db, dir, secretA)
 	must(t, before.Record(t.Context(), login("oncall")))
 	must(t, errors.Join(before.spool.add(logins(replayBatch))...))
-	spooled, err := os.ReadFile(filepath.Join(dir, SpoolFile))
+	spooled, err := os.ReadFile(filepath.Join(dir, spoolFile))
 	must(t, err)
 
 	l := openLog(t, db, dir, secretA)
@@ -125,7 +125,7 @@ func TestFailuresCannotFillTheSpool(t *testing.T) {
 	l.spool.limit = 4000
 	fill := func(event Event) (accepted int) {
 		for ; accepted < 100; accepted++ {
-			if err := l.Record(t.Context(), event); errors.Is(err, ErrSpoolFull) {
+			if err := l.Record(t.Context(), event); errors.Is(err, errSpoolFull) {
 				break
 			} else if err != nil {
 				t.Fatal(err)

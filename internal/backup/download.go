@@ -101,7 +101,7 @@ func (t table) copy(ctx context.Context, from *database.DB, to *sql.Tx) error {
 	if _, err := to.ExecContext(ctx, "CREATE TABLE "+t.name+" ("+strings.Join(declarations, ", ")+")"); err != nil {
 		return err
 	}
-	insert, err := to.PrepareContext(ctx, "INSERT INTO "+t.name+" VALUES (?"+strings.Repeat(", ?", len(names)-1)+")")
+	insert, err := to.PrepareContext(ctx, "INSERT INTO "+t.name+" VALUES "+database.Placeholders(len(names)))
 	if err != nil {
 		return err
 	}

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"example.com/ssobroker/internal/admin"
-	"example.com/ssobroker/internal/signin"
+	"example.com/ssobroker/internal/wording"
 )
 
 const lockoutsRoute = "/admin/lockouts"
@@ -27,7 +27,7 @@ func (h *Routes) listLockouts(v *visit) error {
 	})
 	return h.show(v, "lockouts", "Lockouts", lockoutList{
 		Lockouts: window(v, all), Total: len(all), Search: search, Pager: h.offsetPager(v, lockoutsRoute, []string{"search"}, len(all)),
-		Attempts: policy.Attempts, Window: signin.Duration(policy.Window), Duration: signin.Duration(policy.Duration),
+		Attempts: policy.Attempts, Window: wording.Wait(policy.Window), Duration: wording.Wait(policy.Duration),
 	})
 }
 

@@ -71,3 +71,6 @@ func IsDuplicate(err error) bool {
 func Contains(text string) string {
 	return "%" + strings.NewReplacer("!", "!!", "%", "!%", "_", "!_").Replace(text) + "%"
 }
+
+// Placeholders returns "(?, ?, …)" for n values, n being at least 1.
+func Placeholders(n int) string { return "(?" + strings.Repeat(", ?", n-1) + ")" }

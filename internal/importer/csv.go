@@ -8,6 +8,8 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"example.com/ssobroker/internal/wording"
 )
 
 // maxTitleLines is how many lines with text may stand above the header.
@@ -72,7 +74,7 @@ func (r *reading) csvRow(line int, header csvHeader, cells []string) error {
 	// A short row is not padded: the missing cell may be the one that says "deleted".
 	case filled > len(columns), len(cells) < len(columns):
 		return r.refuse(line, fmt.Errorf("it has %s where the header has %d: write every cell, and quote those that hold %q",
-			count(len(cells), "cell"), len(columns), header.separator))
+			wording.Count(len(cells), "cell"), len(columns), header.separator))
 	}
 	return r.tableRow(line, columns, cells, r.tableHash)
 }

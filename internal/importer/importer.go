@@ -17,6 +17,7 @@ import (
 	"strings"
 
 	"example.com/ssobroker/internal/accounts"
+	"example.com/ssobroker/internal/wording"
 )
 
 var (
@@ -127,7 +128,7 @@ func (r *reading) importInto(ctx context.Context, store *accounts.Store, read fu
 		result.place = "rowid"
 	}
 	if _, refused := errors.AsType[*accounts.Error](err); refused && len(result.Bad) > 0 && r.rows <= accounts.MaxImportRows {
-		return result, fmt.Errorf("%w: the file has %s", ErrBadRows, count(len(result.Bad), "bad row"))
+		return result, fmt.Errorf("%w: the file has %s", ErrBadRows, wording.Count(len(result.Bad), "bad row"))
 	}
 	if err == nil {
 		result.Notes = r.allNotes(result.Added)
@@ -192,10 +193,10 @@ func (r *reading) allNotes(added int) []string {
 	}
 	notes := r.notes
 	if r.superuser > 0 {
-		notes = append(notes, fmt.Sprintf("The role %s, which passes every rule, is on %s.", superuser, count(r.superuser, "row")))
+		notes = append(notes, fmt.Sprintf("The role %s, which passes every rule, is on %s.", superuser, wording.Count(r.superuser, "row")))
 	}
 	if r.withoutRole > 0 {
-		notes = append(notes, fmt.Sprintf("There is no role on %s. Such accounts reach no app: see --default-role.", count(r.withoutRole, "row")))
+		notes = append(notes, fmt.Sprintf("There is no role on %s. Such accounts reach no app: see --default-role.", wording.Count(r.withoutRole, "row")))
 	}
 	if len(r.ignored) > 0 {
 		notes = append(notes, fmt.Sprintf("Columns not read: %.40q.", r.ignored))

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/ssobroker/internal/accounts"
+	"example.com/ssobroker/internal/wording"
 )
 
 const (
@@ -54,9 +55,9 @@ func (r Result) String() string {
 	switch {
 	case !r.finished:
 	case r.DryRun:
-		fmt.Fprintf(&report, "Dry run: would add %s and leave %d existing alone.\n", count(r.Added, "account"), r.Existing)
+		fmt.Fprintf(&report, "Dry run: would add %s and leave %d existing alone.\n", wording.Count(r.Added, "account"), r.Existing)
 	default:
-		fmt.Fprintf(&report, "Added %s and left %d existing alone.\n", count(r.Added, "account"), r.Existing)
+		fmt.Fprintf(&report, "Added %s and left %d existing alone.\n", wording.Count(r.Added, "account"), r.Existing)
 	}
 	return report.String()
 }
@@ -76,13 +77,6 @@ func ranges(numbers []int) string {
 		parts = append(parts, part)
 	}
 	return strings.Join(parts, ", ")
-}
-
-func count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }
 
 // progress writes whole lines, which suit a log as well as a terminal. A quick import writes none.

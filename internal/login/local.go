@@ -10,6 +10,7 @@ import (
 	"example.com/ssobroker/internal/pages"
 	"example.com/ssobroker/internal/signin"
 	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/internal/wording"
 )
 
 const (
@@ -131,7 +132,7 @@ func (h *Routes) renderLocal(w http.ResponseWriter, r *http.Request, form localF
 	if status != http.StatusTooManyRequests && !storeDown {
 		// If this cannot be known, the attempt itself will say.
 		if locked, _ := h.Local.LockedFor(r.Context(), address); locked > 0 {
-			form.LockedFor = signin.Duration(locked)
+			form.LockedFor = wording.Wait(locked)
 		}
 	}
 	switch problem := h.SSOProblem(r.Context()); {

@@ -1,14 +1,14 @@
 package pages
 
 import (
-	"fmt"
 	"html/template"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 	"unicode"
-	"unicode/utf8"
+
+	"example.com/ssobroker/internal/wording"
 )
 
 func (p *Renderer) functions() template.FuncMap {
@@ -23,21 +23,18 @@ func (p *Renderer) functions() template.FuncMap {
 		"time":     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
 		"relative": func(t time.Time) string { return relative(time.Until(t)) },
 		"count":    Count,
-		"sentence": sentence,
+		"sentence": wording.Sentence,
 		"initial":  initial,
 	}
 }
 
-// Count words a number of things, as in "1,200 accounts".
+// Count is wording.Count with the digits grouped, as in "1,200 accounts".
 func Count(n int, noun string) string {
 	digits := strconv.Itoa(n)
 	for at := len(digits) - 3; at > 0; at -= 3 {
 		digits = digits[:at] + "," + digits[at:]
 	}
-	if n != 1 {
-		noun += "s"
-	}
-	return digits + " " + noun
+	return digits + " " + wording.Plural(n, noun)
 }
 
 // relative words how far ahead a time is, or how far behind.
@@ -59,15 +56,6 @@ func relative(ahead time.Duration) string {
 		return "in " + text
 	}
 	return text + " ago"
-}
-
-// sentence gives an error's text a capital and a full stop.
-func sentence(text string) string {
-	if text == "" {
-		return ""
-	}
-	first, size := utf8.DecodeRuneInString(text)
-	return fmt.Sprintf("%c%s.", unicode.ToUpper(first), strings.TrimSuffix(text[size:], "."))
 }
 
 // initial is the first letter or digit of a name.

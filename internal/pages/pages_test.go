@@ -107,7 +107,6 @@ func TestWording(t *testing.T) {
 		{Count(0, "account"), "0 accounts"}, {Count(1, "account"), "1 account"}, {Count(999, "row"), "999 rows"}, {Count(1234567, "row"), "1,234,567 rows"},
 		{relative(-time.Second), "just now"}, {relative(30 * time.Second), "in under a minute"}, {relative(-61 * time.Second), "1 minute ago"},
 		{relative(time.Hour - time.Second), "in 1 hour"}, {relative(-47 * time.Hour), "47 hours ago"}, {relative(168 * time.Hour), "in 7 days"},
-		{sentence("élan is taken"), "Élan is taken."}, {sentence("Done."), "Done."}, {sentence(""), ""},
 		{initial("<ülkü>"), "Ü"}, {initial("--"), "·"},
 	} {
 		if c[0] != c[1] {

@@ -43,7 +43,7 @@ func (s *Service) SignOut(w http.ResponseWriter, r *http.Request, credentials ac
 			s.Journal.Record(r.Context(), event)
 		}
 		if err != nil {
-			EndAtProvider(r.Context(), s.Provider, tokens) // if it was deleted, a second try finds no tokens
+			endAtProvider(r.Context(), s.Provider, tokens) // if it was deleted, a second try finds no tokens
 			return "", errNotSignedOut(err)
 		}
 		if ended == nil || ended.Provider != session.ProviderSSO || s.Provider == nil {
@@ -51,7 +51,7 @@ func (s *Service) SignOut(w http.ResponseWriter, r *http.Request, credentials ac
 		}
 		if url, ok := s.Provider.LogoutURL(tokens.ID, returnTo); ok && returnTo != "" && providerURL == "" {
 			providerURL = url
-		} else if !EndAtProvider(r.Context(), s.Provider, tokens) {
+		} else if !endAtProvider(r.Context(), s.Provider, tokens) {
 			s.LeftAtProvider().Set(w, "1", leftAtProviderLife)
 		}
 	}
@@ -113,13 +113,13 @@ func (s *Service) Revoke(ctx context.Context, key session.Key, event audit.Event
 	if ended != nil {
 		event.Action, event.Outcome, event.Target, event.Detail = audit.ActionSessionRevoke, audit.Success, ended.Subject(), ended.Username
 		s.Journal.Record(ctx, event)
-		EndAtProvider(ctx, s.Provider, tokens)
+		endAtProvider(ctx, s.Provider, tokens)
 	}
 	return ended, err
 }
 
-// EndAtProvider reports whether the provider's session could be ended within three seconds.
-func EndAtProvider(ctx context.Context, provider *oidc.Client, tokens session.Tokens) bool {
+// endAtProvider reports whether the provider's session could be ended within three seconds.
+func endAtProvider(ctx context.Context, provider *oidc.Client, tokens session.Tokens) bool {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), providerLogoutTimeout)
 	defer cancel()
 	return provider != nil && tokens.Refresh != "" && provider.Health(ctx) == nil && provider.EndSession(ctx, tokens.Refresh) == nil

@@ -5,12 +5,9 @@ package signin
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"example.com/ssobroker/fallback"
 	"example.com/ssobroker/internal/access"
@@ -18,6 +15,7 @@ import (
 	"example.com/ssobroker/internal/audit"
 	"example.com/ssobroker/internal/config"
 	"example.com/ssobroker/internal/web"
+	"example.com/ssobroker/internal/wording"
 	"example.com/ssobroker/oidc"
 	"example.com/ssobroker/session"
 )
@@ -60,13 +58,7 @@ func RefuseSSO(err error) *web.Error {
 	if failure.Outage {
 		status = http.StatusServiceUnavailable
 	}
-	return web.Refuse(status, failure.Code, sentence(failure.Message)).Because(err)
-}
-
-// sentence makes a Go error's text fit for a page.
-func sentence(text string) string {
-	first, size := utf8.DecodeRuneInString(text)
-	return string(unicode.ToUpper(first)) + strings.TrimSuffix(text[size:], ".") + "."
+	return web.Refuse(status, failure.Code, wording.Sentence(failure.Message)).Because(err)
 }
 
 // CheckPassword returns the account if its password, and its code where it has one, are right
@@ -133,7 +125,7 @@ func (s *Service) RefuseLocal(ctx context.Context, event audit.Event, err error)
 		s.Journal.RecordCheap(ctx, event)
 	}
 	if locked, ok := errors.AsType[*fallback.LockedError](err); ok && locked.JustLocked {
-		event.Action, event.Target, event.Detail = audit.ActionLockout, event.Address, "locked for "+Duration(locked.RetryAfter)
+		event.Action, event.Target, event.Detail = audit.ActionLockout, event.Address, "locked for "+wording.Wait(locked.RetryAfter)
 		s.Journal.Record(ctx, event)
 	}
 	return refusal
@@ -146,7 +138,7 @@ func refusalOf(err error) (refusal *web.Error, costly bool) {
 	case errors.Is(err, fallback.ErrInvalidCredentials):
 		return web.Refuse(http.StatusUnauthorized, "invalid_credentials", "The username, password or code is wrong."), true
 	case isLocked:
-		refusal = web.Refuse(http.StatusTooManyRequests, "locked_out", "Too many failed attempts. Try again in "+Duration(locked.RetryAfter)+".")
+		refusal = web.Refuse(http.StatusTooManyRequests, "locked_out", "Too many failed attempts. Try again in "+wording.Wait(locked.RetryAfter)+".")
 		refusal.RetryAfter = locked.RetryAfter
 	case errors.Is(err, fallback.ErrTOTPRequired):
 		refusal = web.Refuse(http.StatusUnauthorized, CodeTOTPRequired, "This account needs a one-time code as well.")
@@ -161,16 +153,4 @@ func refusalOf(err error) (refusal *web.Error, costly bool) {
 		refusal.Message = "The accounts cannot be reached, so only a static account with the right password can sign in now."
 	}
 	return refusal, false
-}
-
-// Duration words a wait, rounded up.
-func Duration(d time.Duration) string {
-	count, unit := (d+time.Minute-1)/time.Minute, "minute"
-	if d < time.Minute {
-		count, unit = (d+time.Second-1)/time.Second, "second"
-	}
-	if count != 1 {
-		unit += "s"
-	}
-	return fmt.Sprintf("%d %s", count, unit)
 }

@@ -73,7 +73,7 @@ func New(db *database.DB, ring *seal.Ring, logger *slog.Logger) *Keys {
 // WithCopyIn makes k keep a sealed copy of the keys in dataDir, to start from
 // while the database is down. Call it before any other method.
 func (k *Keys) WithCopyIn(dataDir string) *Keys {
-	k.copyPath = filepath.Join(dataDir, CopyFile)
+	k.copyPath = filepath.Join(dataDir, copyFile)
 	return k
 }
 

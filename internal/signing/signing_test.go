@@ -274,7 +274,7 @@ func TestKeysAreStoredSealed(t *testing.T) {
 	published(t, k)
 	rows, err := k.readRows(t.Context())
 	must(t, err)
-	copied, err := os.ReadFile(filepath.Join(dir, CopyFile))
+	copied, err := os.ReadFile(filepath.Join(dir, copyFile))
 	must(t, err)
 	if bytes.Contains(append(copied, rows[0].sealed...), []byte("pkcs8")) {
 		t.Error("a key is stored in the clear")

@@ -14,8 +14,8 @@ import (
 	"example.com/ssobroker/internal/database"
 )
 
-// CopyFile is the name, in data_dir, of the sealed copy of the keys.
-const CopyFile = "signing-keys.sealed"
+// copyFile is the name, in data_dir, of the sealed copy of the keys.
+const copyFile = "signing-keys.sealed"
 
 const copyPurpose = "signing keys copy v1"
 
