@@ -135,8 +135,6 @@ func (c *checker) whyUnknown(first, second refresh) string {
 		switch {
 		case f.failure == killed:
 			return "a replica killed before its write"
-		case f.failure == failedOver:
-			return "a write lost in a failover"
 		case f.failure == paused, f.part == store:
 			unwritten.end, hindered = max(unwritten.end, f.end+writeWindow), true
 		}
@@ -147,6 +145,9 @@ func (c *checker) whyUnknown(first, second refresh) string {
 		return "a replica paused or cut off before its write, for longer than its lease"
 	case c.struck(second.replica, span{first.start, first.start}, func(f fault) bool { return f.failure == paused && second.start < f.end+writeWindow }):
 		return "a replica paused between its lease and its call"
+	}
+	if c.inFailover(unwritten) {
+		return "a write lost in a failover"
 	}
 	return ""
 }

@@ -67,6 +67,9 @@ func (c *cluster) report(h *history) {
 	for _, f := range judge(h) {
 		if f.exception != "" {
 			excepted[fmt.Sprint(f.guarantee, ": ", f.exception)]++
+			if f.guarantee == oneRefresh && *soak == 0 {
+				c.t.Logf("excused, as %s: %s", f.exception, f.detail)
+			}
 		} else if breaches[f.guarantee]++; breaches[f.guarantee] <= shownOfEach {
 			c.t.Errorf("%s: %s", f.guarantee, f.detail)
 		}
@@ -79,7 +82,7 @@ func (c *cluster) report(h *history) {
 	c.t.Logf("%d requests, %d refreshes:%s", len(h.requests), len(h.refreshes), describe(h.tally()))
 	c.t.Logf("exceptions:%s", describe(excepted))
 	c.t.Logf("slowest answers of running replicas, in ms:%s", describe(slowest))
-	if c.t.Failed() {
+	if c.t.Failed() || *soak == 0 {
 		for _, f := range h.faults {
 			c.t.Log(f)
 		}

@@ -26,8 +26,15 @@ func (c *cluster) newBrowser() *http.Client {
 	return browser
 }
 
+type reply struct {
+	status  int
+	header  http.Header
+	cookies []*http.Cookie
+	body    []byte
+}
+
 // fetch gives an answer with status zero when none came, which is no failure of a test here.
-func fetch(browser *http.Client, method, address string, body []byte, headers ...string) (answer *http.Response, text []byte) {
+func fetch(browser *http.Client, method, address string, body []byte, headers ...string) reply {
 	out, err := http.NewRequest(method, address, bytes.NewReader(body))
 	if err != nil {
 		panic(err)
@@ -35,14 +42,16 @@ func fetch(browser *http.Client, method, address string, body []byte, headers ..
 	for pair := range slices.Chunk(headers, 2) {
 		out.Header.Set(pair[0], pair[1])
 	}
-	if answer, err = browser.Do(out); err == nil {
-		defer func() { _ = answer.Body.Close() }()
-		text, err = io.ReadAll(answer.Body)
-	}
+	answer, err := browser.Do(out)
 	if err != nil {
-		return &http.Response{}, nil
+		return reply{}
 	}
-	return answer, text
+	defer func() { _ = answer.Body.Close() }()
+	text, err := io.ReadAll(answer.Body)
+	if err != nil {
+		return reply{}
+	}
+	return reply{answer.StatusCode, answer.Header, answer.Cookies(), text}
 }
 
 // fields are those that the test reads from any JSON answer.
@@ -56,7 +65,7 @@ type fields struct {
 }
 
 // send fills in r's times and answer. The caller records it.
-func (c *cluster) send(browser *http.Client, r *request, method, path string, body any, headers ...string) (*http.Response, fields) {
+func (c *cluster) send(browser *http.Client, r *request, method, path string, body any, headers ...string) (reply, fields) {
 	var payload []byte
 	if form, ok := body.(url.Values); ok {
 		payload, headers = []byte(form.Encode()), append(headers, "Content-Type", "application/x-www-form-urlencoded")
@@ -65,11 +74,11 @@ func (c *cluster) send(browser *http.Client, r *request, method, path string, bo
 		headers = append(headers, "Content-Type", "application/json")
 	}
 	r.start = c.now()
-	answer, text := fetch(browser, method, c.replicas[r.replica].URL+path, payload, headers...)
-	r.end, r.status, r.id = c.now(), answer.StatusCode, answer.Header.Get("X-Request-Id")
-	r.clearedCookie = slices.ContainsFunc(answer.Cookies(), func(cookie *http.Cookie) bool { return cookie.Name == cookieName && cookie.Value == "" })
+	answer := fetch(browser, method, c.replicas[r.replica].URL+path, payload, headers...)
+	r.end, r.status, r.id = c.now(), answer.status, answer.header.Get("X-Request-Id")
+	r.clearedCookie = slices.ContainsFunc(answer.cookies, func(cookie *http.Cookie) bool { return cookie.Name == cookieName && cookie.Value == "" })
 	var got fields
-	_ = json.Unmarshal(text, &got) // not every answer is JSON
+	_ = json.Unmarshal(answer.body, &got) // not every answer is JSON
 	return answer, got
 }
 
@@ -87,20 +96,20 @@ func (c *cluster) signIn(replica, staff int) *login {
 	if c.keep(begin).status/100 != 3 {
 		return nil
 	}
-	_, page := fetch(browser, "GET", answer.Header.Get("Location"), nil)
-	action := loginForm.FindSubmatch(page)
+	page := fetch(browser, "GET", answer.header.Get("Location"), nil)
+	action := loginForm.FindSubmatch(page.body)
 	if action == nil {
 		return nil
 	}
 	form := url.Values{"username": {staffName(staff)}, "password": {rig.RealmPassword}}
-	answer, _ = fetch(browser, "POST", html.UnescapeString(string(action[1])), []byte(form.Encode()), "Content-Type", "application/x-www-form-urlencoded")
-	back, err := answer.Location()
-	if err != nil {
+	answer = fetch(browser, "POST", html.UnescapeString(string(action[1])), []byte(form.Encode()), "Content-Type", "application/x-www-form-urlencoded")
+	back, err := url.Parse(answer.header.Get("Location"))
+	if err != nil || answer.status != http.StatusFound {
 		return nil
 	}
 	finish := &request{operation: ssoLogin, replica: (replica + 1) % replicaCount}
 	answer, _ = c.send(browser, finish, "GET", back.RequestURI(), nil)
-	for _, cookie := range answer.Cookies() {
+	for _, cookie := range answer.cookies {
 		if cookie.Name == cookieName && cookie.Value != "" {
 			finish.target = &login{span: finish.span, subject: c.subjects[staff], token: cookie.Value, sid: back.Query().Get("session_state")}
 		}
