@@ -41,17 +41,17 @@ apps:
 	}
 	defer broker.Close()
 	login := httptest.NewRecorder()
-	broker.ServeHTTP(login, httptest.NewRequest("POST", "/api/login", strings.NewReader("username=oncall&password="+rig.Password)))
+	broker.ServeHTTP(login, httptest.NewRequest(http.MethodPost, "/api/login", strings.NewReader("username=oncall&password="+rig.Password)))
 	cookie, _, _ := strings.Cut(login.Header().Get("Set-Cookie"), ";")
 	body := "token=" + strings.TrimPrefix(cookie, "broker_session=")
 
 	for name, r := range map[string]*http.Request{
-		"forward": httptest.NewRequest("GET", "/auth/forward", nil), "introspection": httptest.NewRequest("POST", "/introspect", strings.NewReader(body)),
+		"forward": httptest.NewRequest(http.MethodGet, "/auth/forward", nil), "introspection": httptest.NewRequest(http.MethodPost, "/introspect", strings.NewReader(body)),
 	} {
 		r.RemoteAddr, r.Header = "127.0.0.1:1", http.Header{
 			"Cookie": {cookie}, "X-Forwarded-Method": {"GET"}, "X-Forwarded-Proto": {"https"}, "X-Forwarded-Host": {"shop.test"}, "X-Forwarded-Uri": {"/admin/orders/1?a=b"},
 		}
-		if r.Method == "POST" {
+		if r.Method == http.MethodPost {
 			r.SetBasicAuth("shop", rig.AppSecret)
 		}
 		b.Run(name, func(b *testing.B) {

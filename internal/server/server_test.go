@@ -150,7 +150,7 @@ func TestShutdownFinishesARefreshInFlight(t *testing.T) {
 	time.Sleep(time.Second)
 	impatient := http.Client{Timeout: time.Second}
 	testenv.Eventually(t, "the refresh to be sent", func() bool {
-		request, _ := http.NewRequest("GET", b.URL+"/api/me", nil)
+		request, _ := http.NewRequest(http.MethodGet, b.URL+"/api/me", nil)
 		request.Header.Set("X-Admin-Token", token)
 		if response, err := impatient.Do(request); err == nil {
 			_ = response.Body.Close()
