@@ -7,6 +7,7 @@ import (
 
 	"example.com/ssobroker/internal/config"
 	"example.com/ssobroker/internal/doctor"
+	"example.com/ssobroker/internal/wording"
 )
 
 type doctorCommand struct {
@@ -32,7 +33,7 @@ func (c doctorCommand) Run(ctx context.Context, settings *settingsFlags) error {
 		_, err = fmt.Print(findings)
 	}
 	if faults := findings.Faults(); faults > 0 {
-		return errors.New("found " + count(faults, "fault"))
+		return errors.New("found " + wording.Count(faults, "fault"))
 	}
 	return err
 }

@@ -65,10 +65,3 @@ func printTable(rows [][]string) error {
 func commas(values []string) string { return strings.Join(values, ",") }
 
 func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }
-
-func count(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(n, " ", noun)
-}

@@ -11,6 +11,7 @@ import (
 
 	"example.com/ssobroker/internal/audit"
 	"example.com/ssobroker/internal/signin"
+	"example.com/ssobroker/internal/wording"
 	"example.com/ssobroker/session"
 )
 
@@ -111,7 +112,7 @@ func (c sessionRevoke) Run(ctx context.Context, settings *settingsFlags) error {
 			late, err = w.Sessions.EndAll(ctx, c.filter(), reasonSwept)
 			ended += late
 		}
-		say("Ended %s.", count(ended, "session"))
+		say("Ended %s.", wording.Count(ended, "session"))
 		return err
 	})
 }

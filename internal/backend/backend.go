@@ -11,10 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
 	"sync/atomic"
-
-	"github.com/redis/go-redis/v9/logging"
 
 	"example.com/ssobroker/internal/accounts"
 	"example.com/ssobroker/internal/audit"
@@ -111,12 +108,8 @@ func openStore(cfg *config.Config, db *database.DB) (session.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The client's own log is process-wide and not JSON. Its faults reach ours as errors.
-	quietRedis.Do(logging.Disable)
 	return redisstore.Open(cfg.RedisURL, roots)
 }
-
-var quietRedis sync.Once
 
 // Roots reads the certificate authorities that a setting names. Without a file it gives nil, for the system's.
 func Roots(setting, file string) (*x509.CertPool, error) {
