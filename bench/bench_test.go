@@ -18,11 +18,15 @@ import (
 	"example.com/ssobroker/internal/testprovider"
 )
 
-const floodConnections = 200
+const (
+	floodConnections = 200
+	// fewRounds is for what takes long to set up each time.
+	fewRounds = 5
+)
 
 var (
-	rounds  = flag.Int("rounds", 5, "rounds of each load")
-	seconds = flag.Int("seconds", 4, "length of a round")
+	rounds  = flag.Int("rounds", 21, "rounds of each load")
+	seconds = flag.Int("seconds", 1, "length of a round")
 )
 
 func TestMain(m *testing.M) { rig.Main(m) }
@@ -38,7 +42,7 @@ func BenchmarkThroughput(b *testing.B) {
 		s.forward("bare handler", startBare(b)), s.forward("broker, forward-auth", s.Addr),
 		s.forward("broker, forward-auth, access log on", logging.Addr), s.introspection(), s.oauth2Proxy(), s.apache(),
 	}
-	compare(b, "10,000 sessions", slices.DeleteFunc(loads, func(l *load) bool { return l == nil })...)
+	compare(b, "10,000 sessions", *rounds, slices.DeleteFunc(loads, func(l *load) bool { return l == nil })...)
 	s.wantOnlyAllows()
 	rig.NewClient(b).Get("http://"+logging.Settings["metrics_listen"].(string)).Expect(200, "broker_access_log_dropped 0\n")
 }
@@ -51,7 +55,7 @@ func BenchmarkManySessions(b *testing.B) {
 	s.grow(count)
 	fmt.Printf("\n%.0f logins a second; %.0f B a session in Redis, indexes included\n", count/time.Since(began).Seconds(), (s.redisBytes()-empty)/count)
 	s.warm(s.Broker)
-	compare(b, "100,000 sessions", s.forward("bare handler", startBare(b)), s.forward("broker, forward-auth", s.Addr))
+	compare(b, "100,000 sessions", *rounds, s.forward("bare handler", startBare(b)), s.forward("broker, forward-auth", s.Addr))
 	s.wantOnlyAllows()
 	fmt.Printf("\nResident: %.0f MB, at the peak %.0f MB\n", megabytes(b, s.PID(), "VmRSS"), megabytes(b, s.PID(), "VmHWM"))
 }
@@ -68,7 +72,7 @@ func BenchmarkFloods(b *testing.B) {
 	}
 	unfinished := newLoad(b, "", s.Addr, 1, func(int) string { return "GET /login?app=shop HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n" })
 	quiet, before := s.forward("no flood", s.Addr), s.redisBytes()
-	compare(b, "Forward-auth beside 200 connections of", quiet, quiet.with("wrong passwords from one address", guesses(1)),
+	compare(b, "Forward-auth beside 200 connections of", fewRounds, quiet, quiet.with("wrong passwords from one address", guesses(1)),
 		quiet.with("wrong passwords from 60,000 addresses", guesses(60_000)), quiet.with("unfinished logins", unfinished))
 	fmt.Printf("\nResident at the peak: %.0f MB; Redis grew by %.1f MB\n", megabytes(b, s.PID(), "VmHWM"), (s.redisBytes()-before)/1e6)
 }
@@ -116,7 +120,7 @@ func BenchmarkStart(b *testing.B) {
 		b.Fatal("never ready")
 		return 0
 	}
-	for range *rounds {
+	for range fewRounds {
 		check(b, os.RemoveAll(s.Settings["data_dir"].(string)))
 		firsts, restarts = append(firsts, start()), append(restarts, start())
 	}

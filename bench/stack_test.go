@@ -134,7 +134,7 @@ func postRequest(path, headers, body string) string {
 }
 
 func (s *stack) forward(name, addr string) *load {
-	return newLoad(s.b, name, addr, len(s.sessions), func(i int) string { return forwardRequest("/auth/forward", s.sessions[i], i) })
+	return newLoad(s.b, name, addr, len(s.sessions), func(i int) string { return forwardRequest("/auth/forward?clean=1", s.sessions[i], i) })
 }
 
 func (s *stack) introspection() *load {

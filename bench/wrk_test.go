@@ -62,11 +62,11 @@ func (l *load) wrk(b *testing.B, connections, seconds int) *exec.Cmd {
 // run fails on any status from 400 up. No request here can be answered with a redirect.
 func (l *load) run(b *testing.B, seconds int) (rate, p99 float64) {
 	if l.beside != nil {
-		flood := testenv.Start(b, l.beside.wrk(b, floodConnections, seconds+2))
-		time.Sleep(time.Second)
+		flood := testenv.Start(b, l.beside.wrk(b, floodConnections, seconds+3))
+		time.Sleep(2 * time.Second)
 		defer func() {
 			check(b, flood.Wait())
-			time.Sleep(5 * time.Second) // for the queue to drain
+			time.Sleep(3 * time.Second) // for the queue to drain
 		}()
 	}
 	output, err := l.wrk(b, 32, seconds).CombinedOutput()
@@ -81,24 +81,24 @@ func (l *load) run(b *testing.B, seconds int) (rate, p99 float64) {
 
 // compare runs the loads in interleaved rounds and prints each against the first. A share
 // is the median of the rounds' shares, so that a slow minute counts against no one.
-func compare(b *testing.B, title string, loads ...*load) {
+func compare(b *testing.B, title string, rounds int, loads ...*load) {
 	for _, l := range loads {
 		if l.beside == nil {
 			l.run(b, 1)
 		}
 		l.rates, l.p99s = nil, nil
 	}
-	for range *rounds {
+	for range rounds {
 		for _, l := range loads {
 			rate, p99 := l.run(b, *seconds)
 			l.rates, l.p99s = append(l.rates, rate), append(l.p99s, p99)
 		}
 	}
-	fmt.Printf("\n| %s | requests/s | share (range) | p99 ms | p99 ratio |\n|---|---|---|---|---|\n", title)
+	fmt.Printf("\n| %s | requests/s | share (middle half) | p99 ms | p99 ratio |\n|---|---|---|---|---|\n", title)
 	for _, l := range loads {
-		shares := ratios(l.rates, loads[0].rates)
+		shares := slices.Sorted(slices.Values(ratios(l.rates, loads[0].rates)))
 		fmt.Printf("| %s | %.0f | %.2f (%.2f–%.2f) | %.2f | %.2f |\n", l.name, math.Round(median(l.rates)/100)*100,
-			median(shares), slices.Min(shares), slices.Max(shares), median(l.p99s), median(ratios(l.p99s, loads[0].p99s)))
+			median(shares), shares[rounds/4], shares[rounds*3/4], median(l.p99s), median(ratios(l.p99s, loads[0].p99s)))
 	}
 }
 

@@ -1,4 +1,4 @@
-# make bench BENCH=Throughput BENCHFLAGS='-rounds 3 -seconds 2'
+# make bench BENCH=Throughput BENCHFLAGS='-rounds 9 -seconds 2'
 BENCH ?= .
 BENCHFLAGS ?=
 

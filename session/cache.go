@@ -36,8 +36,27 @@ func newEntry(found stored, now time.Time) *entry {
 		// The spread keeps sessions loaded together from being loaded together again.
 		staleAt: min(nanos(now.Add(maxEntryAge-time.Duration(found.Key[1])*maxEntryAge/1024)), nanos(found.Expires)),
 	}
+	e.session.pack()
 	e.setTimeLeft(now, found.ttl)
 	return e
+}
+
+// pack moves the session's text into one allocation, as the collector's work grows with their number.
+func (s *Session) pack() {
+	fields := []*string{&s.Provider, &s.ID, &s.Username, &s.Name, &s.Email, &s.ProviderSession, &s.Address}
+	for _, list := range [][]string{s.Groups, s.RealmRoles} {
+		for i := range list {
+			fields = append(fields, &list[i])
+		}
+	}
+	var text []byte
+	for _, field := range fields {
+		text = append(text, *field...)
+	}
+	packed := string(text)
+	for _, field := range fields {
+		*field, packed = packed[:len(*field)], packed[len(*field):]
+	}
 }
 
 func (e *entry) setTimeLeft(now time.Time, ttl time.Duration) {

@@ -236,8 +236,10 @@ func (s *site) storeOutage(t *testing.T, redis *testenv.RedisServer, dropsBody b
 		page.Expect(503, "Sign-in is unavailable", "store_unavailable")
 		call.Expect(503, `"error":"store_unavailable"`)
 	}
-	if cookies := fmt.Sprint(page.Header["Set-Cookie"], call.Header["Set-Cookie"]); cookies != "[] []" {
-		t.Errorf("an outage set %s", cookies)
+	// The page renews the hand-off's nonce, for its link to the local form. No other cookie is touched.
+	set := page.Header["Set-Cookie"]
+	if len(set) > 1 || len(set) == 1 && !strings.HasPrefix(set[0], "__Host-broker_nonce_blog=") || call.Header["Set-Cookie"] != nil {
+		t.Errorf("an outage set %s and %s", set, call.Header["Set-Cookie"])
 	}
 	// A ticket goes through the hand-off as well.
 	ticket := s.client(t)

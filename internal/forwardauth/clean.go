@@ -24,7 +24,7 @@ func Fold(name string) string {
 }
 
 func isPunctuation(r rune) bool {
-	return r != '-' && (r < '0' || r > '9') && (r < 'a' || r > 'z') && (r < 'A' || r > 'Z')
+	return (r < 'a' || r > 'z') && r != '-' && (r < 'A' || r > 'Z') && (r < '0' || r > '9')
 }
 
 // IdentityHeaders lists the standard names and those of every app.
@@ -40,7 +40,17 @@ func IdentityHeaders(apps *access.Apps) []string {
 // hasLookAlike finds X_Auth_User and the like. A proxy replaces only the exact names.
 func (g *Guard) hasLookAlike(header http.Header) bool {
 	for name := range header {
-		if strings.ContainsFunc(name, isPunctuation) && g.foldedNames()[Fold(name)] {
+		if hasPunctuation(name) && g.foldedNames()[Fold(name)] {
+			return true
+		}
+	}
+	return false
+}
+
+// hasPunctuation goes by bytes, which is quicker, as a header's name is ASCII.
+func hasPunctuation(name string) bool {
+	for i := range len(name) {
+		if isPunctuation(rune(name[i])) {
 			return true
 		}
 	}
@@ -60,25 +70,33 @@ func (g *Guard) foldedNames() map[string]bool {
 // RemoveCredentials takes the broker's cookies and tokens out of a request's headers, and leaves
 // the app's own. An app that saw ours could act as the person in every other app.
 func (g *Guard) RemoveCredentials(ctx context.Context, header http.Header) {
-	var cookies []string
+	cookie, authorization := g.appCredentials(ctx, header)
+	delete(header, "X-Admin-Token")
+	for name, values := range map[string][]string{"Cookie": cookie, "Authorization": authorization} {
+		if header[name] = values; values == nil {
+			delete(header, name)
+		}
+	}
+}
+
+// appCredentials returns the values of Cookie and Authorization without ours. Each is nil if nothing is left.
+func (g *Guard) appCredentials(ctx context.Context, header http.Header) (cookie, authorization []string) {
+	var pairs []string
 	for _, line := range header["Cookie"] {
 		for pair := range strings.SplitSeq(line, ";") {
 			if pair = strings.Trim(pair, " \t"); pair != "" && !web.IsOurs(pair) {
-				cookies = append(cookies, pair)
+				pairs = append(pairs, pair)
 			}
 		}
 	}
+	if len(pairs) > 0 {
+		cookie = []string{strings.Join(pairs, "; ")}
+	}
 	// HTTP allows one Authorization header, and each further one would cost a lookup.
 	if values := header["Authorization"]; len(values) > 0 && !g.isOurToken(ctx, access.BearerToken(header)) {
-		header["Authorization"] = values[:1:1]
-	} else {
-		delete(header, "Authorization")
+		authorization = values[:1:1]
 	}
-	delete(header, "Cookie")
-	delete(header, "X-Admin-Token")
-	if len(cookies) > 0 {
-		header["Cookie"] = []string{strings.Join(cookies, "; ")}
-	}
+	return cookie, authorization
 }
 
 // isOurToken has to look a session id up, as an app's own tokens may have the same
@@ -94,17 +112,20 @@ func (g *Guard) isOurToken(ctx context.Context, token string) bool {
 
 // returnAppCredentials answers with the headers that the proxy should put in place of the client's.
 func (g *Guard) returnAppCredentials(w http.ResponseWriter, r *http.Request, asked Request) {
-	kept := http.Header{"Cookie": r.Header["Cookie"], "Authorization": r.Header["Authorization"]}
-	g.RemoveCredentials(r.Context(), kept)
-	gone := "x-admin-token"
-	for _, name := range []string{"Cookie", "Authorization"} {
-		if kept[name] != nil {
-			w.Header()[name] = kept[name]
-		} else {
-			gone += "," + strings.ToLower(name)
-		}
+	cookie, authorization := g.appCredentials(r.Context(), r.Header)
+	if cookie != nil {
+		w.Header()["Cookie"] = cookie
+	}
+	if authorization != nil {
+		w.Header()["Authorization"] = authorization
 	}
 	if asked.Entrance == entranceEnvoy { // which otherwise keeps what an answer leaves out
+		gone := "x-admin-token"
+		for _, name := range []string{"Cookie", "Authorization"} {
+			if w.Header()[name] == nil {
+				gone += "," + strings.ToLower(name)
+			}
+		}
 		w.Header().Set("X-Envoy-Auth-Headers-To-Remove", gone)
 	}
 }

@@ -21,7 +21,7 @@ const (
 )
 
 // firstAnswerWait is how long a report waits for a dependency that has not been heard from yet.
-const firstAnswerWait = 50 * time.Millisecond
+const firstAnswerWait = 20 * time.Millisecond
 
 // Checker reads what the broker's own polls have found. It calls no dependency itself.
 type Checker struct {

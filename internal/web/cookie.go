@@ -3,6 +3,7 @@ package web
 import (
 	"iter"
 	"net/http"
+	"net/textproto"
 	"strings"
 	"time"
 )
@@ -71,4 +72,4 @@ func Cookies(header http.Header) iter.Seq2[string, string] {
 }
 
 // trimSpaces leaves Unicode spaces alone: with those, a name could pass for a __Host- one.
-func trimSpaces(s string) string { return strings.Trim(s, " \t") }
+func trimSpaces(s string) string { return textproto.TrimString(s) }
