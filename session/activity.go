@@ -24,7 +24,7 @@ type activity struct {
 
 func (a *activity) note(e *entry, now int64) {
 	at := e.touchAt.Load()
-	if now < at || !e.touchAt.CompareAndSwap(at, now+int64(touchInterval(e.session.Idle))) {
+	if now < at || !e.touchAt.CompareAndSwap(at, now+int64(touchInterval(e.traits.Value().idle))) {
 		return
 	}
 	a.add(e)
@@ -61,7 +61,7 @@ func (m *Manager) writeActivity(ctx context.Context) {
 func (m *Manager) touch(ctx context.Context, batch []*entry) error {
 	now, ttls := time.Now(), make(map[string]time.Duration, len(batch))
 	for _, e := range batch {
-		ttls[e.session.Key.item()] = e.session.timeLeft(now)
+		ttls[e.key.item()] = e.timeLeft(now)
 	}
 	var missing []string
 	err := bounded(ctx, func(ctx context.Context) (err error) {
@@ -72,7 +72,7 @@ func (m *Manager) touch(ctx context.Context, batch []*entry) error {
 		return err
 	}
 	for _, e := range batch {
-		e.setTimeLeft(now, e.session.timeLeft(now))
+		e.setTimeLeft(now, e.timeLeft(now))
 	}
 	for _, item := range missing {
 		if key, err := keyOfItem(item); err == nil {
@@ -83,6 +83,6 @@ func (m *Manager) touch(ctx context.Context, batch []*entry) error {
 }
 
 // timeLeft is how long the session lives if it is not used after now.
-func (s *Session) timeLeft(now time.Time) time.Duration {
-	return max(min(s.Idle, s.Expires.Sub(now)), time.Millisecond)
+func timeLeft(idle time.Duration, expires, now time.Time) time.Duration {
+	return max(min(idle, expires.Sub(now)), time.Millisecond)
 }

@@ -3,83 +3,10 @@ package session
 import (
 	"maps"
 	"sync"
-	"sync/atomic"
 	"time"
 )
 
-const (
-	cacheShards = 64
-	// maxEntryAge limits the harm of a change that never reached the feed.
-	maxEntryAge = 5 * time.Minute
-)
-
-// entry is a session without its tokens, which a check does not need.
-type entry struct {
-	session Session
-	memo    atomic.Value
-	// All of these are Unix nanoseconds. due and graceLimit are zero where they do not apply.
-	due, tokenExpiry, graceLimit, retryAt int64
-	staleAt                               int64
-	// idleAt is when the store drops the record, unless some replica has touched it since.
-	idleAt atomic.Int64
-	// touchAt is when the next use is worth telling the store about.
-	touchAt atomic.Int64
-}
-
-func newEntry(found stored, now time.Time) *entry {
-	e := &entry{
-		session:     found.Session,
-		due:         nanos(found.Refresh.Due),
-		tokenExpiry: nanos(found.Tokens.Expiry),
-		graceLimit:  nanos(found.Tokens.RefreshExpiry),
-		retryAt:     nanos(found.Refresh.RetryAt),
-		// The spread keeps sessions loaded together from being loaded together again.
-		staleAt: min(nanos(now.Add(maxEntryAge-time.Duration(found.Key[1])*maxEntryAge/1024)), nanos(found.Expires)),
-	}
-	e.session.pack()
-	e.setTimeLeft(now, found.ttl)
-	return e
-}
-
-// pack moves the session's text into one allocation, as the collector's work grows with their number.
-func (s *Session) pack() {
-	fields := []*string{&s.Provider, &s.ID, &s.Username, &s.Name, &s.Email, &s.ProviderSession, &s.Address}
-	for _, list := range [][]string{s.Groups, s.RealmRoles} {
-		for i := range list {
-			fields = append(fields, &list[i])
-		}
-	}
-	var text []byte
-	for _, field := range fields {
-		text = append(text, *field...)
-	}
-	packed := string(text)
-	for _, field := range fields {
-		*field, packed = packed[:len(*field)], packed[len(*field):]
-	}
-}
-
-func (e *entry) setTimeLeft(now time.Time, ttl time.Duration) {
-	e.idleAt.Store(nanos(now.Add(ttl)))
-	if ttl > e.session.Expires.Sub(now)-touchInterval(e.session.Idle) {
-		e.touchAt.Store(nanos(e.session.Expires)) // no use can lengthen its life any more
-		return
-	}
-	e.touchAt.Store(nanos(now.Add(ttl - e.session.Idle + touchInterval(e.session.Idle))))
-}
-
-func (e *entry) isStale(now int64) bool { return now >= e.staleAt || now >= e.idleAt.Load() }
-
-func (e *entry) active(degraded bool) Active {
-	return Active{Session: &e.session, Degraded: degraded, Memo: &e.memo}
-}
-
-func nanos(t time.Time) int64 {
-	if t.IsZero() {
-		return 0
-	}
-	return t.UnixNano()
-}
+const cacheShards = 64
 
 // cache is a bounded map in which a removal also voids every load that began before it.
 type cache struct {
@@ -104,7 +31,7 @@ func (c *cache) get(key Key) (e *entry, mark uint64) {
 }
 
 func (c *cache) put(e *entry, mark uint64) {
-	s := c.shard(e.session.Key)
+	s := c.shard(e.key)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.removals != mark {
@@ -113,14 +40,14 @@ func (c *cache) put(e *entry, mark uint64) {
 	if s.entries == nil {
 		s.entries = map[Key]*entry{}
 	}
-	delete(s.entries, e.session.Key)
+	delete(s.entries, e.key)
 	for victim := range s.entries { // iteration starts at random
 		if len(s.entries) < c.shardSize {
 			break
 		}
 		delete(s.entries, victim)
 	}
-	s.entries[e.session.Key] = e
+	s.entries[e.key] = e
 }
 
 func (c *cache) remove(key Key) {

@@ -33,7 +33,7 @@ func Example() {
 	if err != nil {
 		panic(err)
 	}
-	fmt.Println(must(sessions.Check(ctx, session.KeyOf(cookie))).Subject())
+	fmt.Println(must(sessions.Check(ctx, session.KeyOf(cookie))).Session().Subject())
 
 	_, _, _ = sessions.End(ctx, session.KeyOf(cookie), "logout")
 	_, err = sessions.Check(ctx, session.KeyOf(cookie))

@@ -71,7 +71,7 @@ func (m *Manager) checkDue(ctx context.Context, e *entry, now time.Time) (Active
 	if nanos(now) < e.retryAt || p.Health(ctx) != nil {
 		return p.onGrace(e)
 	}
-	f := m.startRefresh(e.session.Key, p)
+	f := m.startRefresh(e.key, p)
 	if !expired {
 		return e.active(false), nil
 	}
@@ -82,7 +82,7 @@ func (m *Manager) checkDue(ctx context.Context, e *entry, now time.Time) (Active
 		return Active{}, err
 	}
 	// Read again, as the session may have been ended during the wait.
-	if e, err = m.entry(ctx, e.session.Key, time.Now()); err != nil {
+	if e, err = m.entry(ctx, e.key, time.Now()); err != nil {
 		return Active{}, err
 	}
 	if outage {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"hash/maphash"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -34,6 +35,7 @@ type Manager struct {
 	name string
 
 	cache    cache
+	seed     maphash.Seed
 	feed     atomic.Pointer[feedState]
 	polled   chan struct{}
 	activity activity
@@ -49,6 +51,7 @@ func New(options Options) *Manager {
 		ended:   options.Ended,
 		logger:  cmp.Or(options.Logger, slog.New(slog.DiscardHandler)),
 		name:    rand.Text(),
+		seed:    maphash.MakeSeed(),
 		polled:  make(chan struct{}),
 		flights: flights{running: map[Key]*flight{}, slots: make(chan struct{}, maxParallelRefreshes)},
 	}
@@ -81,7 +84,7 @@ func (m *Manager) Create(ctx context.Context, id string, s *Session, tokens Toke
 	if tokens != (Tokens{}) {
 		rec.setTokens(tokens, now)
 	}
-	if swapped, err := m.write(ctx, rec, nil, s.timeLeft(now)); err != nil {
+	if swapped, err := m.write(ctx, rec, nil, timeLeft(s.Idle, s.Expires, now)); err != nil {
 		return err
 	} else if !swapped {
 		return errors.New("the session id is in use")
@@ -137,7 +140,7 @@ func (m *Manager) Peek(ctx context.Context, key Key) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &e.session, nil
+	return e.unpack(), nil
 }
 
 // Update applies edit, which may run more than once, to the stored session. It must
@@ -170,11 +173,22 @@ func (m *Manager) entry(ctx context.Context, key Key, now time.Time) (*entry, er
 	if trusted && e != nil && !e.isStale(now.UnixNano()) {
 		return e, nil
 	}
-	found, err := m.read(ctx, key)
+	found, err := m.fetch(ctx, key)
 	if err != nil {
 		return nil, err
 	}
-	e = newEntry(found, now)
+	// Most often the record is the one we hold, which saves opening it and keeps the memo.
+	digest := maphash.Bytes(m.seed, found.sealed)
+	if e != nil && e.digest == digest && nanos(time.Now()) < e.expires && m.sealer.IsCurrent(found.sealed) {
+		e.confirm(now, found.ttl)
+		return e, nil
+	}
+	if found, err = m.open(key, found); err != nil {
+		return nil, err
+	}
+	e = newEntry(found.record)
+	e.digest = digest
+	e.confirm(now, found.ttl)
 	m.cache.put(e, mark)
 	return e, nil
 }

@@ -3,6 +3,7 @@ package session
 import (
 	"bytes"
 	"compress/flate"
+	"reflect"
 	"testing"
 	"time"
 )
@@ -32,9 +33,10 @@ func FuzzRecord(f *testing.F) {
 func TestTheCacheIsBounded(t *testing.T) {
 	c, now := cache{shardSize: 2}, time.Now()
 	for range 2000 {
-		e := newEntry(stored{record: &record{Session: Session{Key: KeyOf(NewID()), Expires: now.Add(time.Hour), Idle: time.Hour}}, ttl: time.Hour}, now)
-		_, mark := c.get(e.session.Key)
-		if c.put(e, mark); first(c.get(e.session.Key)) != e {
+		e := newEntry(&record{Session: Session{Key: KeyOf(NewID()), Expires: now.Add(time.Hour), Idle: time.Hour}})
+		e.confirm(now, time.Hour)
+		_, mark := c.get(e.key)
+		if c.put(e, mark); first(c.get(e.key)) != e {
 			t.Fatal("the newest entry was not kept")
 		}
 	}
@@ -47,6 +49,24 @@ func TestTheCacheIsBounded(t *testing.T) {
 	}
 	if c.dropStale(now.Add(maxEntryAge)); size() != 0 {
 		t.Errorf("%d entries outlived their age", size())
+	}
+}
+
+func TestAnEntryUnpacksToItsSession(t *testing.T) {
+	full := Session{
+		Key: KeyOf("id"), Identity: Identity{"db", "42", "user", "Tëst 试", "e@example.com", []string{}, []string{"a", "b"}},
+		Kind: "rest", ProviderSession: "sid", Account: &Account{Stamp: "s", Roles: []string{"cms"}}, Grants: []Grant{{ID: "g", App: "shop"}},
+		Address: "192.0.2.1", Created: time.Unix(1, 2), AuthTime: time.Unix(3, 4), Expires: time.Unix(5, 6), Idle: time.Hour,
+	}
+	for field, value := range reflect.ValueOf(full).Fields() {
+		if value.IsZero() {
+			t.Errorf("%s is not covered", field.Name)
+		}
+	}
+	for _, want := range []Session{full, {}} {
+		if got := newEntry(&record{Session: want}).unpack(); !reflect.DeepEqual(*got, want) {
+			t.Errorf("got %+v, want %+v", *got, want)
+		}
 	}
 }
 

@@ -50,14 +50,23 @@ func bounded(ctx context.Context, step func(context.Context) error) error {
 }
 
 func (r *records) read(ctx context.Context, key Key) (stored, error) {
-	var found stored
-	err := bounded(ctx, func(ctx context.Context) (err error) {
-		found.sealed, found.ttl, err = r.store.Get(ctx, key.item())
-		return err
-	})
+	found, err := r.fetch(ctx, key)
 	if err != nil {
 		return stored{}, err
 	}
+	return r.open(key, found)
+}
+
+// fetch leaves the record sealed.
+func (r *records) fetch(ctx context.Context, key Key) (found stored, err error) {
+	err = bounded(ctx, func(ctx context.Context) (err error) {
+		found.sealed, found.ttl, err = r.store.Get(ctx, key.item())
+		return err
+	})
+	return found, err
+}
+
+func (r *records) open(key Key, found stored) (stored, error) {
 	plain, err := r.sealer.Open(key.item(), found.sealed)
 	if errors.Is(err, seal.ErrInvalid) {
 		// Damaged, or copied from another key: no replica will ever open it.

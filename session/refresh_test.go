@@ -14,7 +14,7 @@ import (
 	"example.com/ssobroker/session"
 )
 
-func wantGroups(t *testing.T, active session.Active, want string) {
+func wantGroups(t *testing.T, active *session.Session, want string) {
 	t.Helper()
 	if !slices.Equal(active.Groups, []string{want}) {
 		t.Errorf("groups are %v, want %s", active.Groups, want)

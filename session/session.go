@@ -16,7 +16,6 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
-	"sync/atomic"
 	"time"
 )
 
@@ -115,7 +114,7 @@ type Grant struct {
 	Revoked bool `json:"revoked,omitempty"`
 }
 
-// Session is one sign-in. Those that a Manager returns are shared: do not change them.
+// Session is one sign-in.
 type Session struct {
 	Key Key `json:"-"`
 	Identity
@@ -141,13 +140,4 @@ type Tokens struct {
 	Expiry  time.Time `json:"expiry,omitzero"`
 	// RefreshExpiry is zero when the provider set no limit.
 	RefreshExpiry time.Time `json:"refresh_expiry,omitzero"`
-}
-
-// Active is a session that may be used now.
-type Active struct {
-	*Session
-	// Degraded means that the token has expired and the session lives on its grace.
-	Degraded bool
-	// Memo keeps what the caller derives from Session, until the session changes.
-	Memo *atomic.Value
 }

@@ -154,14 +154,14 @@ func create(t *testing.T, m *session.Manager, user string, tokenLifetime time.Du
 	return s.Key
 }
 
-func wantActive(t *testing.T, m *session.Manager, key session.Key, degraded bool) session.Active {
+func wantActive(t *testing.T, m *session.Manager, key session.Key, degraded bool) *session.Session {
 	t.Helper()
 	active, err := m.Check(t.Context(), key)
 	if err != nil || active.Degraded != degraded {
 		t.Errorf("degraded %v, %v; want an active session, degraded %v", active.Degraded, err, degraded)
-		return session.Active{Session: &session.Session{}}
+		return &session.Session{}
 	}
-	return active
+	return active.Session()
 }
 
 func wantError(t *testing.T, m *session.Manager, key session.Key, want error) {

@@ -1,7 +1,6 @@
 package proxies
 
 import (
-	"fmt"
 	"net/http"
 	"net/url"
 	"os"

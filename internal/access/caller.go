@@ -29,15 +29,27 @@ const credentialsTimeout = 12 * time.Second
 
 // Caller is whom a credential names.
 type Caller struct {
-	// Session is not a stored one for a ticket, or for the provider's token.
-	Session *session.Session
-	Ticket  *Ticket
+	Ticket *Ticket
 	// Degraded means that the caller gets in on an outage's terms.
 	Degraded bool
 	// Issued and Expires are the credential's, in Unix seconds.
 	Issued, Expires int64
 
-	memo *atomic.Value
+	// A checked session is unpacked from stored only when it is needed, which most decisions never do.
+	stored  session.Active
+	memo    *atomic.Value
+	session *session.Session
+}
+
+// CallerOf is the caller that a session describes, unchecked.
+func CallerOf(s *session.Session) Caller { return Caller{session: s} }
+
+// Session is nil for nobody. It is not a stored one for a ticket, or for the provider's token.
+func (c *Caller) Session() *session.Session {
+	if c.session == nil && c.memo != nil {
+		c.session = c.stored.Session()
+	}
+	return c.session
 }
 
 // identify takes the first credential that names someone. If none does and one
@@ -56,7 +68,7 @@ func (d *Decider) identify(ctx context.Context, q *Question) (Caller, *Identity,
 				return caller, identity, nil
 			}
 			if caller.Ticket == nil {
-				_ = d.endDisowned(ctx, caller.Session) // refused either way, and tried again next time
+				_ = d.endDisowned(ctx, caller.Session()) // refused either way, and tried again next time
 			}
 		} else if refusal != ErrNoSession {
 			worst = refusal
@@ -93,10 +105,11 @@ func (d *Decider) resolveSession(ctx context.Context, q *Question, key session.K
 	if err != nil {
 		return Caller{}, RefuseSession(err)
 	}
-	if !slices.Contains(kinds, active.Kind) {
+	if !slices.Contains(kinds, active.Kind()) {
 		return Caller{}, ErrNoSession
 	}
-	return Caller{Session: active.Session, Degraded: active.Degraded, Issued: active.Created.Unix(), Expires: active.Expires.Unix(), memo: active.Memo}, nil
+	created, expires := active.Lifetime()
+	return Caller{Degraded: active.Degraded, Issued: created.Unix(), Expires: expires.Unix(), stored: active, memo: active.Memo()}, nil
 }
 
 // RefuseSession turns an error of the session package into a refusal.
@@ -133,7 +146,7 @@ func (d *Decider) resolveProviderToken(ctx context.Context, token string) (Calle
 	} else if err != nil {
 		return Caller{}, ErrNoSession
 	}
-	return Caller{Session: SSOSession(who), Issued: who.IssuedAt.Unix(), Expires: who.Expiry.Unix()}, nil
+	return Caller{session: SSOSession(who), Issued: who.IssuedAt.Unix(), Expires: who.Expiry.Unix()}, nil
 }
 
 // SSOSession describes someone whom the provider vouches for. It has no lifetimes yet.

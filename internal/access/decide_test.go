@@ -149,10 +149,10 @@ func TestAPassWorksAtItsAppAloneAndDiesWithItsSession(t *testing.T) {
 	}
 	expired, ungranted := pass, pass
 	expired.Expires, ungranted.Grant = time.Now().Unix(), "revoked"
-	for _, bad := range []string{f.Seal(expired), f.Seal(ungranted), token[:len(token)-2], caller.Session.Key.String()} {
+	for _, bad := range []string{f.Seal(expired), f.Seal(ungranted), token[:len(token)-2], caller.Session().Key.String()} {
 		f.expect(bad, "https://shop.test/", "unauthenticated")
 	}
-	_, _, _ = f.Sessions.End(t.Context(), caller.Session.Key, "test")
+	_, _, _ = f.Sessions.End(t.Context(), caller.Session().Key, "test")
 	f.expect(token, "https://shop.test/", "unauthenticated")
 }
 

@@ -54,12 +54,13 @@ func (d *Decider) IdentityIn(ctx context.Context, caller *Caller, app *App) *Ide
 			return identity
 		}
 	}
-	s, sure := d.current(ctx, caller.Session)
+	s, sure := d.current(ctx, caller.Session())
 	if s == nil {
 		return nil
 	}
 	identity := d.newIdentity(s, app, revision)
-	if sure && caller.memo != nil {
+	// Every login asks about the console, but few requests do.
+	if sure && caller.memo != nil && app != d.Apps.Console {
 		identity.next = known
 		caller.memo.Store(identity)
 	}

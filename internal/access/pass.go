@@ -52,7 +52,7 @@ func NewTicket(account fallback.Account) Pass {
 
 // PassFor makes a pass that works at one app, for as long as the caller's session does.
 func (c *Caller) PassFor(app *App) Pass {
-	return Pass{Session: c.Session.Key, Ticket: c.Ticket, App: app.ID, Issued: time.Now().Unix(), Expires: c.Session.Expires.Unix()}
+	return Pass{Session: c.Session().Key, Ticket: c.Ticket, App: app.ID, Issued: time.Now().Unix(), Expires: c.Session().Expires.Unix()}
 }
 
 // Seal turns a pass into a token.
@@ -96,13 +96,13 @@ func (d *Decider) resolveGrant(ctx context.Context, pass Pass, q *Question) (Cal
 		return caller, refusal
 	}
 	// An app uses its token at once, and may reach a replica that has not heard of the grant yet.
-	if !slices.ContainsFunc(caller.Session.Grants, func(g session.Grant) bool { return g.ID == pass.Grant }) {
+	if !slices.ContainsFunc(caller.Session().Grants, func(g session.Grant) bool { return g.ID == pass.Grant }) {
 		d.Sessions.Uncache(pass.Session)
 		if caller, refusal = d.resolveSession(ctx, q, pass.Session, KindLogin); refusal != nil {
 			return Caller{}, refusal
 		}
 	}
-	if !slices.Contains(caller.Session.Grants, session.Grant{ID: pass.Grant, App: pass.App}) {
+	if !slices.Contains(caller.Session().Grants, session.Grant{ID: pass.Grant, App: pass.App}) {
 		return Caller{}, ErrNoSession
 	}
 	return caller, nil
@@ -119,7 +119,7 @@ func (d *Decider) resolveTicket(ctx context.Context, pass Pass) (Caller, *web.Er
 	s := LocalSession(account)
 	s.Key, s.Account.Stamp = pass.Session, pass.Ticket.Stamp
 	s.Created, s.AuthTime, s.Expires = issued, issued, issued.Add(TicketLife)
-	return Caller{Session: s, Ticket: pass.Ticket, Degraded: true}, nil
+	return Caller{session: s, Ticket: pass.Ticket, Degraded: true}, nil
 }
 
 // StoreIsDown goes by this replica's own polls, never by how a request fared.

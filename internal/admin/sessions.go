@@ -115,14 +115,14 @@ func (s Service) OwnSessions(ctx context.Context, by access.Decision, after stri
 
 // describe reports false for a session that is hidden from the caller, or that its account has disowned.
 func (s Service) describe(ctx context.Context, by access.Decision, stored *session.Session) (Session, bool) {
-	identity := s.IdentityIn(ctx, &access.Caller{Session: stored}, s.Apps.Console)
+	identity := s.IdentityIn(ctx, new(access.CallerOf(stored)), s.Apps.Console)
 	if identity == nil || !s.MaySee(ctx, by, stored) {
 		return Session{}, false
 	}
 	shown := Session{
 		ID: stored.Key.String(), Subject: identity.Subject, Username: identity.Username, Name: identity.Name, Provider: identity.Provider,
 		Kind: "login", Address: stored.Address, Roles: identity.Roles, BreakGlass: identity.Account != nil && identity.Account.BreakGlass,
-		Created: stored.Created.UTC().Truncate(time.Second), Expires: stored.Expires.UTC().Truncate(time.Second), Current: stored.Key == by.Caller.Session.Key,
+		Created: stored.Created.UTC().Truncate(time.Second), Expires: stored.Expires.UTC().Truncate(time.Second), Current: stored.Key == by.Caller.Session().Key,
 	}
 	if stored.Kind == access.KindREST || stored.Kind == access.KindRESTReplaced {
 		shown.Kind = "rest"
@@ -141,7 +141,7 @@ func (s Service) MaySee(ctx context.Context, by access.Decision, stored *session
 		return false
 	}
 	for _, app := range slices.Concat([]*access.App{s.Apps.Console}, s.Apps.All) {
-		identity := s.IdentityIn(ctx, &access.Caller{Session: stored}, app)
+		identity := s.IdentityIn(ctx, new(access.CallerOf(stored)), app)
 		switch {
 		case identity == nil:
 			return false
@@ -211,7 +211,7 @@ func (s Service) RevokeAll(w http.ResponseWriter, r *http.Request, by access.Dec
 		hidden bool
 	)
 	err := s.Sessions.Each(ctx, session.Filter{Subject: subject}, func(stored *session.Session) error {
-		if stored.Key != by.Caller.Session.Key && s.IdentityIn(ctx, &access.Caller{Session: stored}, s.Apps.Console) != nil {
+		if stored.Key != by.Caller.Session().Key && s.IdentityIn(ctx, new(access.CallerOf(stored)), s.Apps.Console) != nil {
 			keys, hidden = append(keys, stored.Key), hidden || !s.MaySee(ctx, by, stored)
 		}
 		return nil

@@ -51,7 +51,7 @@ func (s Service) BeginTOTP(w http.ResponseWriter, r *http.Request, by access.Dec
 	if err != nil {
 		return Enrolment{}, web.AsError(err)
 	}
-	pending := pendingEnrolment{by.Caller.Session.Key, made.Secret, made.URL, made.RecoveryCodes, made.RecoveryHashes}
+	pending := pendingEnrolment{by.Caller.Session().Key, made.Secret, made.URL, made.RecoveryCodes, made.RecoveryHashes}
 	token := s.Ring.Token(enrolmentPurpose, pending, time.Now().Add(enrolmentLife))
 	return Enrolment{Token: token, Secret: made.Secret, URL: made.URL, QR: made.QR}, nil
 }
@@ -70,7 +70,7 @@ func (s Service) ResumeTOTP(by access.Decision, token string) (Enrolment, *web.E
 }
 
 func (s Service) openEnrolment(by access.Decision, token string) (pending pendingEnrolment, refusal *web.Error) {
-	if s.Ring.OpenToken(enrolmentPurpose, token, &pending) != nil || pending.Session != by.Caller.Session.Key {
+	if s.Ring.OpenToken(enrolmentPurpose, token, &pending) != nil || pending.Session != by.Caller.Session().Key {
 		return pendingEnrolment{}, web.Refuse(http.StatusBadRequest, "enrolment_expired", "This set-up has expired, or began in another session. Start it again.")
 	}
 	return pending, nil
@@ -103,7 +103,7 @@ func (s Service) ConfirmTOTP(w http.ResponseWriter, r *http.Request, by access.D
 
 func (s Service) endOthers(ctx context.Context, by access.Decision) error {
 	return s.Sessions.Each(ctx, session.Filter{Subject: by.Identity.Subject}, func(other *session.Session) (err error) {
-		if other.Key != by.Caller.Session.Key {
+		if other.Key != by.Caller.Session().Key {
 			_, _, err = s.Sessions.End(ctx, other.Key, reasonSecondFactor)
 		}
 		return err

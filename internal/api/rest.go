@@ -30,7 +30,7 @@ func (h Routes) restLogin(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	// Apps may check a JWT without asking us, so an unfinished login must not get one.
-	caller := access.Caller{Session: access.LocalSession(account)}
+	caller := access.CallerOf(access.LocalSession(account))
 	if identity := h.IdentityIn(r.Context(), &caller, h.Apps.Console); identity != nil && identity.Unfinished != "" {
 		return h.RefuseLocal(r.Context(), h.Event(w, r, audit.ActionLogin, audit.Failure, identity), access.RefuseUnfinished(identity))
 	}
@@ -75,7 +75,7 @@ func (h Routes) restTokens(w http.ResponseWriter, r *http.Request, refreshToken 
 	if !decision.Allowed {
 		return nil, decision.Refusal
 	}
-	token, err := h.JWTs.Issue(r.Context(), decision.Caller.Session, decision.Identity.RoleIDs)
+	token, err := h.JWTs.Issue(r.Context(), decision.Caller.Session(), decision.Identity.RoleIDs)
 	if err != nil {
 		return nil, web.Unavailable(err)
 	}

@@ -32,7 +32,7 @@ func (h *Routes) explain(v *visit) error {
 		Apps: h.Apps.All, Methods: []string{"GET", "POST", "PUT", "PATCH", "DELETE"},
 	}
 	if v.Caller.Ticket == nil {
-		page.Own = v.Caller.Session.Key.String()
+		page.Own = v.Caller.Session().Key.String()
 	}
 	show := func(v *visit) error { page.Error = v.refusal; return h.show(v, "explain", "Explain", page) }
 	if v.form == nil && who == "" {

@@ -157,4 +157,4 @@ func (h *Routes) leave(v *visit, n note) {
 
 func (h *Routes) noteCookie() web.Cookie { return h.Site.Cookie("broker_note") }
 
-func notePurpose(v *visit) string { return "console note " + v.Caller.Session.Key.String() }
+func notePurpose(v *visit) string { return "console note " + v.Caller.Session().Key.String() }

@@ -104,7 +104,7 @@ func Explain(ctx context.Context, d *access.Decider, q Question) (*Report, error
 	if err != nil {
 		return nil, err
 	}
-	s := who.caller.Session
+	s := who.caller.Session()
 	if who.stored && q.MaySee != nil && !q.MaySee(s) {
 		return nil, errNoSession
 	}
@@ -168,7 +168,7 @@ func describeApp(ctx context.Context, d *access.Decider, caller *access.Caller, 
 	}
 	out.Roles, out.Permissions, out.Home, out.Reason = identity.Roles, identity.Permissions, identity.Home, identity.Reason
 	if identity.Account == nil {
-		_, out.Trace = d.Config.Mapper().Explain(rolemap.Claims{Groups: caller.Session.Groups, RealmRoles: caller.Session.RealmRoles}, app.Tenant())
+		_, out.Trace = d.Config.Mapper().Explain(rolemap.Claims{Groups: caller.Session().Groups, RealmRoles: caller.Session().RealmRoles}, app.Tenant())
 		return out
 	}
 	if limit := identity.Account.Apps; len(limit) > 0 && !slices.Contains(limit, app.ID) {

@@ -114,7 +114,7 @@ func fromPayload(d *access.Decider, payload map[string]any, source string) (*per
 	if err != nil {
 		return nil, InputError(reason(err))
 	}
-	p := &person{caller: access.Caller{Session: access.SSOSession(&who)}, source: source}
+	p := &person{caller: access.CallerOf(access.SSOSession(&who)), source: source}
 	if payload["typ"] == "ID" {
 		p.note("This is an ID token. Keycloak puts realm roles in the access token, so explain that one.")
 	}
@@ -137,7 +137,7 @@ func fromToken(ctx context.Context, d *access.Decider, token string) (*person, e
 	if d.Provider != nil {
 		who, err := d.Provider.VerifyAccessToken(ctx, token)
 		if err == nil {
-			return &person{caller: access.Caller{Session: access.SSOSession(who)}, source: "the provider's access token", verified: true}, nil
+			return &person{caller: access.CallerOf(access.SSOSession(who)), source: "the provider's access token", verified: true}, nil
 		}
 		why = reason(err)
 	}
@@ -180,14 +180,14 @@ func fromPass(ctx context.Context, d *access.Decider, pass access.Pass) (p *pers
 		if !known {
 			return nil, errNoSession
 		}
-		p = &person{caller: access.Caller{Session: access.LocalSession(account)}, source: "a ticket", verified: true, stored: true}
-		p.caller.Session.Account.Stamp = pass.Ticket.Stamp
+		p = &person{caller: access.CallerOf(access.LocalSession(account)), source: "a ticket", verified: true, stored: true}
+		p.caller.Session().Account.Stamp = pass.Ticket.Stamp
 		p.note("A ticket counts only while the session store is down, and until " + time.Unix(pass.Ticket.Issued, 0).Add(access.TicketLife).UTC().Format(time.RFC3339) + ".")
 	}
 	if p.onlyAt = pass.App; pass.App != "" {
 		p.note("This token counts only at the app " + pass.App + ".")
 	}
-	if p.spent = pass.Grant != "" && !slices.Contains(p.caller.Session.Grants, session.Grant{ID: pass.Grant, App: pass.App}); p.spent {
+	if p.spent = pass.Grant != "" && !slices.Contains(p.caller.Session().Grants, session.Grant{ID: pass.Grant, App: pass.App}); p.spent {
 		p.note("This token has been revoked. The session that it came from goes on.")
 	}
 	return p, nil
@@ -203,7 +203,7 @@ func fromSession(ctx context.Context, d *access.Decider, key session.Key, source
 	} else if err != nil {
 		return nil, err
 	}
-	p := &person{caller: access.Caller{Session: s}, source: source, verified: true, stored: true}
+	p := &person{caller: access.CallerOf(s), source: source, verified: true, stored: true}
 	if s.Provider == session.ProviderSSO {
 		p.note("Groups and realm roles are those of the session's last refresh. The provider may change or end it at the next.")
 	}

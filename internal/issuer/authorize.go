@@ -54,7 +54,7 @@ func (h *Routes) answer(w http.ResponseWriter, r *http.Request, req request) err
 		return refusal
 	}
 	decision := h.browser(r)
-	current := decision.Caller.Session
+	current := decision.Caller.Session()
 	if current != nil {
 		decision = h.ask(w, r, app, decision.Caller.PassFor(app))
 	}

@@ -27,7 +27,7 @@ func (h *Routes) idToken(ctx context.Context, decision access.Decision, pass acc
 	claims, hash := claimsOf(decision), sha256.Sum256([]byte(accessToken))
 	maps.Copy(claims, map[string]any{
 		"iss": h.Site.URL, "aud": pass.App, "iat": pass.Issued, "exp": pass.Expires,
-		"sid": pass.Session, "auth_time": decision.Caller.Session.AuthTime.Unix(),
+		"sid": pass.Session, "auth_time": decision.Caller.Session().AuthTime.Unix(),
 		"at_hash": base64.RawURLEncoding.EncodeToString(hash[:len(hash)/2]),
 	})
 	if nonce != "" {

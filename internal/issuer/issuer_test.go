@@ -54,7 +54,7 @@ func newRoutes(t *testing.T) (*Routes, access.Pass) {
 	if err := errors.Join(b.DB.Migrate(t.Context()), b.Sessions.Create(t.Context(), session.NewID(), s, session.Tokens{})); err != nil {
 		t.Fatal(err)
 	}
-	return h, (&access.Caller{Session: s}).PassFor(h.clients["shop"])
+	return h, (new(access.CallerOf(s))).PassFor(h.clients["shop"])
 }
 
 func TestLifetimes(t *testing.T) {

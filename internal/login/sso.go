@@ -101,7 +101,7 @@ func (h *Routes) exchange(w http.ResponseWriter, r *http.Request, state string, 
 	// Another tab has signed the same person in meanwhile, and apps may rely on that session by now.
 	cookies := h.cookies(r)
 	if other := h.signedIn(r, cookies); other.Allowed && other.Identity.Subject == "sso:"+login.Subject &&
-		other.Caller.Session.ProviderSession == login.SessionID && other.Caller.Session.Created.UnixMilli() > begun.Began {
+		other.Caller.Session().ProviderSession == login.SessionID && other.Caller.Session().Created.UnixMilli() > begun.Began {
 		return h.land(w, r, cookies, begun.To)
 	}
 	started, err := h.StartSSO(w, r, login, sent)

@@ -48,7 +48,7 @@ func (s *Service) ChangePassword(w http.ResponseWriter, r *http.Request, decisio
 	if refusal := s.ProvePassword(w, r, decision.Identity, accounts.ActionPassword, current); refusal != nil {
 		return refusal
 	}
-	if _, err := s.Accounts.ChangePassword(r.Context(), s.Actor(w, r, decision.Identity), current, next, decision.Caller.Session.Key.String()); err != nil {
+	if _, err := s.Accounts.ChangePassword(r.Context(), s.Actor(w, r, decision.Identity), current, next, decision.Caller.Session().Key.String()); err != nil {
 		return RefuseAccounts(err)
 	}
 	return nil

@@ -110,7 +110,7 @@ func (s *Service) start(w http.ResponseWriter, r *http.Request, made *session.Se
 
 // refuseRoleless gives the most telling of the apps' reasons.
 func (s *Service) refuseRoleless(r *http.Request, made *session.Session) *web.Error {
-	caller, reason := access.Caller{Session: made}, rolemap.ReasonRoleMissing
+	caller, reason := access.CallerOf(made), rolemap.ReasonRoleMissing
 	for _, app := range slices.Concat([]*access.App{s.Apps.Console}, s.Apps.All) {
 		identity := s.IdentityIn(r.Context(), &caller, app)
 		switch {
