@@ -142,10 +142,12 @@ func (b *Broker) Start() *Broker {
 // Reload writes the settings, sends SIGHUP, and returns once they are in force.
 func (b *Broker) Reload() {
 	b.t.Helper()
-	before := strings.Count(b.Output(), "settings reloaded")
 	b.WriteSettings()
-	b.Signal(syscall.SIGHUP)
-	testenv.Eventually(b.t, "the reload", func() bool { return strings.Count(b.Output(), "settings reloaded") > before })
+	for range 2 { // the first line to appear may be from a reload that began before the write
+		before := strings.Count(b.Output(), "settings reloaded")
+		b.Signal(syscall.SIGHUP)
+		testenv.Eventually(b.t, "the reload", func() bool { return strings.Count(b.Output(), "settings reloaded") > before })
+	}
 }
 
 // Run runs a command with this broker's settings, and returns what it printed and its exit status.

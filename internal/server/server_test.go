@@ -116,7 +116,10 @@ func TestRotatingTheSecretSignsNobodyOut(t *testing.T) {
 		check(b, token).Expect(200)
 	}
 	b.Set("secret", newSecret+","+rig.Secret).Reload()
-	testenv.Eventually(t, "all to be sealed again", func() bool { return strings.Count(b.Output(), "the others can be dropped") >= 2 })
+	testenv.Eventually(t, "each reload to have sealed all again", func() bool {
+		output := b.Output()
+		return strings.Count(output, "the others can be dropped") >= strings.Count(output, "settings reloaded")
+	})
 
 	b.Stop()
 	must(t, os.Remove(filepath.Join(b.Dir, "data", "secret.key")))
